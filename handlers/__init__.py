@@ -1,0 +1,1 @@
+"""State machines: state and a message in, state and events out. No I/O and no clock."""

@@ -1,0 +1,1 @@
+"""What a person touches: commands, file readers, the local stack, the notifier and the dashboard."""

@@ -1,0 +1,3 @@
+from marginwatch.cli import main
+
+main()

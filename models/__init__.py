@@ -1,0 +1,1 @@
+"""Messages, events, the rulebook, and the arithmetic of prices and margin."""

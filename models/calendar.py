@@ -1,0 +1,68 @@
+"""Business days of Japan's exchanges."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cache
+
+import holidays
+
+from models.errors import InputError
+
+_ONE_DAY = timedelta(days=1)
+_SATURDAY = 5
+_YEAR_END_BREAK = {(12, 31), (1, 1), (1, 2), (1, 3)}
+
+
+@cache
+def _national_holidays(year: int) -> frozenset[date]:
+    return frozenset(holidays.country_holidays("JP", years=year))
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Holidays are announced about a year ahead, so a date outside the known span is an error."""
+
+    known_from: date
+    known_through: date
+    closed: frozenset[date] = frozenset()
+    open: frozenset[date] = frozenset()
+
+    def is_business_day(self, day: date) -> bool:
+        if not self.known_from <= day <= self.known_through:
+            raise InputError(
+                f"{day} is outside the known calendar ({self.known_from} to {self.known_through}); check "
+                "that year's holidays, then set calendar.known_through in a rulebook file of your own"
+            )
+        if day in self.open:
+            return True
+        return not (
+            day in self.closed
+            or day.weekday() >= _SATURDAY
+            or (day.month, day.day) in _YEAR_END_BREAK
+            or day in _national_holidays(day.year)
+        )
+
+    def next_business_day(self, day: date, count: int = 1) -> date:
+        for _ in range(count):
+            day = self._step(day, _ONE_DAY)
+        return day
+
+    def previous_business_day(self, day: date) -> date:
+        return self._step(day, -_ONE_DAY)
+
+    def business_days(self, first: date, last: date) -> list[date]:
+        """Both ends included."""
+        days = (first + _ONE_DAY * offset for offset in range((last - first).days + 1))
+        return [day for day in days if self.is_business_day(day)]
+
+    def is_last_of_week(self, day: date) -> bool:
+        return self.next_business_day(day).isocalendar()[:2] != day.isocalendar()[:2]
+
+    def is_last_of_quarter(self, day: date) -> bool:
+        return day.month % 3 == 0 and self.next_business_day(day).month != day.month
+
+    def _step(self, day: date, step: timedelta) -> date:
+        day += step
+        while not self.is_business_day(day):
+            day += step
+        return day

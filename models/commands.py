@@ -1,0 +1,68 @@
+"""What operators send, wherever the rules leave a decision to the clearing house."""
+
+from datetime import date
+from decimal import Decimal
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints
+
+from models.messages import LARGEST_YEN, Name, PriceOrZero, Time, Yen
+from models.reference import ParameterName
+from models.rulebook import Cutoff
+
+Remark = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=1000)]
+
+
+class _Command(BaseModel):
+    # A mistyped field would otherwise widen an order without a word.
+    model_config = ConfigDict(extra="forbid")
+
+    time: Time = Field(description="A command counts for the runs that are made as of this time or later.")
+    trading_day: date
+    who: Remark
+    why: Remark
+
+
+class OverridePrice(_Command):
+    """Sets a settlement price. A run already made changes only when it is rerun."""
+
+    type: Literal["override_price"]
+    instrument: Name
+    price: PriceOrZero | None = Field(description="Null lifts an earlier override.")
+    cutoff: Cutoff | None = Field(None, description="Null means every run of the day from now on.")
+
+
+class DeclareEmergency(_Command):
+    """Runs emergency margin on the 13:00 prices and positions, whatever the market did."""
+
+    type: Literal["declare_emergency"]
+    deadline: Time | None = Field(None, description="In place of the rulebook's deadline.")
+
+
+class ChangeParameter(_Command):
+    """Sets one of a group's parameters, from this trading day on."""
+
+    type: Literal["change_parameter"]
+    group: Name
+    parameter: ParameterName
+    value: Annotated[Decimal, Field(ge=0, le=LARGEST_YEN, decimal_places=8)]
+
+
+class SetAddOn(_Command):
+    """Sets an account's add-on until another command changes it."""
+
+    type: Literal["set_add_on"]
+    account: Name
+    amount: Yen | None = Field(description="Null returns to the day folder's figure.")
+    kind: Literal["position", "holiday"] = "position"
+
+
+class Rerun(_Command):
+    """Makes a cut-off's results again, as a new revision."""
+
+    type: Literal["rerun"]
+    cutoff: Cutoff
+    deadline: Time | None = Field(None, description="In place of the rulebook's deadline.")
+
+
+Command = OverridePrice | DeclareEmergency | ChangeParameter | SetAddOn | Rerun

@@ -1,0 +1,66 @@
+"""An instrument joined to its product's row in the rulebook."""
+
+from calendar import monthrange
+from datetime import date
+from decimal import Decimal
+
+from msgspec import Struct
+
+from models.reference import Instrument
+from models.rulebook import Product, Rulebook
+
+
+class Contract(Struct, frozen=True, gc=False):
+    name: str
+    instrument: Instrument
+    product: Product
+    group: str
+    multiplier: Decimal
+    group_multiplier: Decimal
+    tick: Decimal
+    is_option: bool
+
+    @property
+    def delta_scale(self) -> Decimal:
+        return self.multiplier / self.group_multiplier
+
+    @property
+    def finer_ticks(self) -> tuple[tuple[Decimal, Decimal], ...]:
+        return () if self.instrument.tick else self.product.finer_ticks
+
+
+def group_of(instrument: Instrument, rulebook: Rulebook) -> str:
+    code = rulebook.products[instrument.product].group
+    match rulebook.groups[code].family:
+        case "month":
+            return f"{code}-{instrument.contract_month[-2:]}"
+        case "security":
+            return f"{code}-{instrument.underlying}"
+    return code
+
+
+def resolve(instrument: Instrument, rulebook: Rulebook) -> Contract:
+    product = rulebook.products[instrument.product]
+    group = rulebook.groups[product.group]
+    multiplier = instrument.multiplier or product.multiplier * _sizing_days(instrument, product, rulebook)
+    return Contract(
+        name=instrument.name,
+        instrument=instrument,
+        product=product,
+        group=group_of(instrument, rulebook),
+        multiplier=multiplier,
+        # A security's group is measured in its own trading unit.
+        group_multiplier=multiplier if group.family == "security" else group.multiplier,
+        tick=instrument.tick or product.tick,
+        is_option=product.is_option,
+    )
+
+
+def _sizing_days(instrument: Instrument, product: Product, rulebook: Rulebook) -> int:
+    if product.sized_by is None:
+        return 1
+    first = date.fromisoformat(f"{instrument.contract_month}-01")
+    last = first.replace(day=monthrange(first.year, first.month)[1])
+    if product.sized_by == "calendar_days":
+        return last.day
+    return len(rulebook.calendar.business_days(first, last))

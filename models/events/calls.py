@@ -1,0 +1,52 @@
+"""A margin call and what becomes of it."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from models.events.base import Event, JapanTime
+from models.rulebook import Cutoff
+
+CallState = Literal["issued", "partly_met", "met", "overdue"]
+
+
+class _CallEvent(Event):
+    topic = "marginwatch.margin-calls"
+    keyed_by = "participant"
+
+    cutoff: Cutoff
+    participant: str
+    account: str
+    shortfall: int
+    deadline: JapanTime
+
+
+class MarginCall(_CallEvent):
+    """The account must deposit `shortfall` by `deadline`."""
+
+    type: Literal["margin_call"] = "margin_call"
+    requirement: int
+    deposited: int
+    supersedes: str | None = Field(default=None, description="The call that this replaces, not adds to.")
+    silent_sources: tuple[str, ...] = ()
+
+
+class CallStatus(_CallEvent):
+    """A deposit, a withdrawal or the deadline changed a call's state."""
+
+    type: Literal["call_status"] = "call_status"
+    call_id: str
+    step: int = Field(description="Counts this call's changes from 1; the highest is the present state.")
+    state: CallState
+    time: JapanTime
+    paid: int
+    outstanding: int
+
+
+class CallWithdrawn(_CallEvent):
+    """A rerun found that the call is not owed."""
+
+    type: Literal["call_withdrawn"] = "call_withdrawn"
+    call_id: str
+    who: str
+    why: str

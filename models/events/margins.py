@@ -1,0 +1,116 @@
+"""Requirements at each tier, and the day's cash settlement."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from models.events.base import Event, JapanTime, PriceText
+from models.messages import Classification
+from models.rulebook import Cutoff
+
+AccountKind = Literal["house", "customer", "non_clearing", "omnibus"]
+
+
+class _MarginEvent(Event):
+    topic = "marginwatch.margins"
+    keyed_by = "participant"
+
+    cutoff: Cutoff
+    participant: str
+    incomplete: bool = Field(default=False, description="A price is missing, so what needs it is null.")
+    silent_sources: tuple[str, ...] = ()
+
+
+class AccountMargin(_MarginEvent):
+    """One account's margin at a cut-off."""
+
+    type: Literal["account_margin"] = "account_margin"
+    account: str
+    kind: AccountKind
+    omnibus: str | None = None
+    risk: int | None
+    net_option_value: int | None
+    initial_margin: int | None
+    mark_to_market: int | None
+    add_on: int
+    delivery_margin: int
+    requirement: int | None = Field(description="Daily: what must be deposited. Otherwise: the need.")
+    deposited: int
+    missing: dict[str, str] = Field(default={}, description="Instrument -> why it cannot be margined.")
+
+
+class ParticipantMargin(_MarginEvent):
+    """A clearing participant's requirement and its parts, called or not.
+
+    Intraday and emergency: `house_requirement` + `risk_exceeding_collateral`, against the house deposit.
+    Daily: `house_requirement` + `client_requirement`, each account against its own deposit.
+    """
+
+    type: Literal["participant_margin"] = "participant_margin"
+    account: str = Field(description="The house account.")
+    house_requirement: int | None
+    client_requirement: int | None
+    risk_exceeding_collateral: int | None
+    requirement: int | None
+    deposited: int
+    shortfall: int | None
+    called: bool
+    deposits: dict[Classification, int]
+    incomplete_accounts: int = 0
+
+
+class CustomerMargin(_MarginEvent):
+    """Where a customer stands with its broker after the daily run."""
+
+    type: Literal["customer_margin"] = "customer_margin"
+    account: str
+    requirement: int
+    collateral: int
+    cash: int
+    unrealised_profit: int
+    cash_to_receive: int = Field(description="Negative when the customer is to pay.")
+    total_deposited: int
+    total_deficit: int
+    cash_deficit: int = Field(description="Only cash can meet this.")
+    withdrawable: int
+    withdrawable_cash: int
+    payable_profit: int
+    deadline: JapanTime | None
+
+
+class NonClearingMargin(_MarginEvent):
+    """What a non-clearing participant owes its clearing participant after the daily run."""
+
+    type: Literal["non_clearing_margin"] = "non_clearing_margin"
+    non_clearing_participant: str
+    own_requirement: int | None
+    own_deposited: int
+    own_shortfall: int | None
+    customer_requirement: int | None
+    customer_deposited: int
+    customer_shortfall: int | None
+    mark_to_market: int | None
+    deadline: JapanTime
+
+
+class CashSettlement(_MarginEvent):
+    """The day's mark-to-market between a participant and the clearing house, as one net payment."""
+
+    type: Literal["cash_settlement"] = "cash_settlement"
+    by_account_kind: dict[str, int]
+    gross_receivable: int
+    gross_payable: int
+    net: int = Field(description="Positive when the participant receives.")
+    pay_by: JapanTime | None
+    receive_from: JapanTime | None
+
+
+class PositionExpired(_MarginEvent):
+    """A position leaves the book."""
+
+    type: Literal["position_expired"] = "position_expired"
+    account: str
+    instrument: str
+    quantity: int
+    outcome: Literal["cash_settled", "delivery", "exercised", "worthless"]
+    price: PriceText

@@ -1,0 +1,87 @@
+"""What an operator should know: faulty input, alerts, and the record of decisions."""
+
+from datetime import date
+from typing import Any, Literal
+
+from pydantic import Field
+
+from models.events.base import Event, JapanTime
+from models.reference import MarginMethod
+from models.rulebook import Cutoff
+
+AlertKind = Literal[
+    "silent_source",
+    "seq_gap",
+    "seq_conflict",
+    "far_from_market",
+    "incomplete",
+    "no_final_price",
+    "day_not_open",
+    "input_expired",
+    "undelivered",
+]
+
+
+class _InputEvent(Event):
+    topic = "marginwatch.rejected"
+    keyed_by = "id"
+
+    message: str
+    place: str = Field(description="A file and line, or a topic, partition, offset and line.")
+    cause: str
+
+
+class Rejected(_InputEvent):
+    """A message that was not used."""
+
+    type: Literal["rejected"] = "rejected"
+
+
+class Late(_InputEvent):
+    """A message that came after its cut-off had passed. It counts for later ones."""
+
+    type: Literal["late"] = "late"
+    cutoff: Cutoff
+
+
+class _OperationsEvent(Event):
+    topic = "marginwatch.operations"
+
+
+class Alert(_OperationsEvent):
+    """Something that a person should look at."""
+
+    type: Literal["alert"] = "alert"
+    kind: AlertKind
+    subject: str
+    detail: str
+
+
+class CommandApplied(_OperationsEvent):
+    """An operator's decision, with who made it and why."""
+
+    type: Literal["operator_command"] = "operator_command"
+    command: dict[str, Any]
+    who: str
+    why: str
+    time: JapanTime
+
+
+class DayOpened(_OperationsEvent):
+    """The day's reference data is in force."""
+
+    type: Literal["day_opened"] = "day_opened"
+    margin_method: MarginMethod
+    instruments: int
+    carried_from: date | None
+    cutoffs: dict[Cutoff, JapanTime]
+
+
+class Disagreement(_OperationsEvent):
+    """The day folder differs from what was carried from the day before. The folder's value is used."""
+
+    type: Literal["disagreement"] = "disagreement"
+    subject: str
+    field: str
+    carried: str
+    given: str

@@ -1,0 +1,71 @@
+"""Settlement prices."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from models.events.base import Event, JapanTime, PriceText
+from models.rulebook import Cutoff
+
+PriceSource = Literal[
+    "closing_auction",
+    "last_trade",
+    "mid_quote",
+    "theoretical",
+    "weighted_average",
+    "spread",
+    "linked",
+    "previous",
+    "nearest_month",
+    "override",
+    "final",
+]
+
+
+class Observation(BaseModel):
+    """A print, mid or tick, with what identifies it in the feed."""
+
+    price: PriceText
+    time: JapanTime
+    seq: int
+
+
+class PriceCandidates(BaseModel):
+    """The latest of each kind at or before the cut-off, whether or not the rule could use it."""
+
+    closing_auction: Observation | None = None
+    last_trade: Observation | None = None
+    mid_quote: Observation | None = None
+    theoretical: PriceText | None = None
+    previous: PriceText | None = None
+
+
+class _PriceEvent(Event):
+    topic = "marginwatch.settlement-prices"
+    keyed_by = "instrument"
+
+    cutoff: Cutoff
+    instrument: str
+    group: str
+    candidates: PriceCandidates
+    silent_sources: tuple[str, ...] = ()
+
+
+class SettlementPrice(_PriceEvent):
+    """An instrument's price at a cut-off."""
+
+    type: Literal["settlement_price"] = "settlement_price"
+    price: PriceText
+    source: PriceSource
+    rule: str = Field(description="The step of the product's rule that gave the price, in words.")
+    set_by: Observation | None = Field(default=None, description="The print or mid that gave the price.")
+    theoretical: PriceText | None = Field(default=None, description="Not rounded to the tick.")
+    volatility: float | None = None
+    far_from_market: bool = False
+
+
+class Unpriced(_PriceEvent):
+    """No rule gives this instrument a price. Those who hold it are incomplete."""
+
+    type: Literal["unpriced"] = "unpriced"
+    cause: str

@@ -1,0 +1,89 @@
+"""Records that depend on when they were made. They have no id, and no result depends on them."""
+
+from datetime import date
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from models.events.base import JapanTime, PriceText, Record
+from models.rulebook import Cutoff
+
+
+class _Projected(Record):
+    topic = "marginwatch.projections"
+
+    projected: Literal[True] = True
+    trading_day: date
+    as_of: JapanTime = Field(description="The time of the newest message counted.")
+
+
+class Projection(_Projected):
+    """What a participant's intraday requirement would be if the cut-off were now."""
+
+    keyed_by = "participant"
+
+    type: Literal["projection"] = "projection"
+    participant: str
+    requirement: int | None
+    deposited: int
+    shortfall: int | None
+    collateral_used: float | None = Field(description="Requirement over deposit; null if either is lacking.")
+    incomplete: bool = False
+
+
+class ProjectionWarning(_Projected):
+    """A participant's projected use of its collateral rose past the warning level."""
+
+    keyed_by = "participant"
+
+    type: Literal["projection_warning"] = "projection_warning"
+    participant: str
+    level: float
+    requirement: int
+    deposited: int
+
+
+class GroupMove(_Projected):
+    """A watched group's latest move, with the 90% and 100% levels."""
+
+    keyed_by = "group"
+
+    type: Literal["group_move"] = "group_move"
+    group: str
+    time: JapanTime
+    move: PriceText
+    threshold: PriceText
+    range: PriceText
+
+
+class SourceHealth(BaseModel):
+    source: str = Field(description="topic/partition")
+    clock: JapanTime | None
+    lag_records: int
+    idle_seconds: float
+    messages: int = Field(description="Counted, like `rejected`, since this worker took the partition.")
+    rejected: int
+    parked: bool = Field(description="It holds messages for a day that is not open yet.")
+
+
+class FeedHealth(Record):
+    """One worker's input partitions, about once a second."""
+
+    topic = "marginwatch.status"
+
+    type: Literal["feed_health"] = "feed_health"
+    sent_at: JapanTime
+    sources: tuple[SourceHealth, ...]
+
+
+class Progress(Record):
+    """A shard has published everything for a day's opening or for one run."""
+
+    topic = "marginwatch.status"
+
+    type: Literal["progress"] = "progress"
+    trading_day: date
+    step: Literal["opening"] | Cutoff
+    revision: int
+    shard: str
+    shards: int = Field(description="How many shards report each step.")

@@ -1,0 +1,1 @@
+"""SPAN and VaR on whole columns of positions."""

@@ -1,0 +1,25 @@
+"""One line of JSON to one message or command."""
+
+from typing import Annotated
+
+from pydantic import Field, TypeAdapter, ValidationError
+
+from models.commands import Command
+from models.errors import InputError, describe_invalid
+from models.messages import LONGEST_MESSAGE_BYTES, FeedMessage
+
+Message = FeedMessage | Command
+
+MESSAGE: TypeAdapter[Message] = TypeAdapter(Annotated[Message, Field(discriminator="type")])
+_validate = MESSAGE.validator.validate_json
+_BYTE_ORDER_MARK = b"\xef\xbb\xbf"
+
+
+def parse_message(line: bytes) -> Message:
+    if len(line) > LONGEST_MESSAGE_BYTES:
+        raise InputError(f"the message is longer than {LONGEST_MESSAGE_BYTES:,} bytes")
+    try:
+        message: Message = _validate(line.removeprefix(_BYTE_ORDER_MARK))
+    except ValidationError as error:
+        raise InputError(describe_invalid(error, skip_levels=1)) from None
+    return message

@@ -1,0 +1,1 @@
+"""Theoretical prices and implied volatility."""

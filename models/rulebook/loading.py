@@ -1,0 +1,56 @@
+"""Lays dated changes, then the user's own file, over the built-in rulebook."""
+
+import tomllib
+from datetime import date
+from decimal import Decimal
+from functools import cache, lru_cache
+from importlib import resources
+from typing import Any
+
+from pydantic import ValidationError
+
+from models.errors import InputError, describe_invalid
+from models.rulebook.schema import Rulebook
+
+Tables = dict[str, Any]
+
+
+@lru_cache(maxsize=32)
+def load_rulebook(day: date, overlay: str = "") -> Rulebook:
+    """The rules in force on `day`. `overlay` is the text of the user's TOML file, and always wins."""
+    tables: Tables = {}
+    try:
+        for document in (*_built_in(), tomllib.loads(overlay, parse_float=Decimal)):
+            tables = _merged(tables, _as_of(document, day))
+        return Rulebook.model_validate(tables)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"rulebook: {error}") from None
+    except ValidationError as error:
+        raise InputError(f"rulebook: {describe_invalid(error)}") from None
+
+
+@cache
+def _built_in() -> tuple[Tables, ...]:
+    files = sorted((resources.files("models.rulebook") / "data").iterdir(), key=lambda file: file.name)
+    return tuple(tomllib.loads(file.read_text("utf-8"), parse_float=Decimal) for file in files)
+
+
+def _as_of(document: Tables, day: date) -> Tables:
+    changes = document.get("changes", [])
+    if not isinstance(changes, list) or not all(
+        isinstance(change, dict) and type(change.get("from")) is date for change in changes
+    ):
+        raise InputError("rulebook: each [[changes]] table needs a date, such as from = 2025-04-01")
+    tables = {key: value for key, value in document.items() if key != "changes"}
+    for change in sorted(changes, key=lambda change: change["from"]):
+        if change["from"] <= day:
+            tables = _merged(tables, {key: value for key, value in change.items() if key != "from"})
+    return tables
+
+
+def _merged(under: Tables, over: Tables) -> Tables:
+    merged = dict(under)
+    for key, value in over.items():
+        both_tables = isinstance(value, dict) and isinstance(under.get(key), dict)
+        merged[key] = _merged(under[key], value) if both_tables else value
+    return merged

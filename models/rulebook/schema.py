@@ -1,0 +1,202 @@
+"""The shape of the rulebook. The values, and where each comes from, are in `data/`."""
+
+from datetime import date, time
+from decimal import Decimal
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from models.calendar import Calendar
+from models.errors import InputError
+
+Cutoff = Literal["intraday", "emergency", "daily"]
+CUTOFFS: tuple[Cutoff, ...] = ("intraday", "emergency", "daily")
+
+RuleName = Literal[
+    "index_future",
+    "mini_index_future",
+    "micro_index_future",
+    "theoretical_future",
+    "quoted_future",
+    "dividend_future",
+    "jgb10_future",
+    "jgb_future",
+    "mini_jgb_future",
+    "tona_future",
+    "physical_commodity",
+    "odex_commodity",
+    "cash_commodity",
+    "rolling_spot",
+    "traded_option",
+    "theoretical_option",
+    "gold_option",
+]
+Formula = Literal[
+    "index_future", "jgb_future", "tona_future", "index_option", "futures_option", "security_option"
+]
+Positive = Annotated[Decimal, Field(gt=0)]
+
+_MONTHS = [f"{month:02}" for month in range(1, 13)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class Schedule(_Table):
+    """Clock times, in Japan, shared by a family of products."""
+
+    day_open: time
+    afternoon_open: time | None = None
+    intraday: time
+    emergency: time
+    daily: time
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if not self.day_open < self.intraday < self.emergency < self.daily:
+            raise ValueError("day_open, intraday, emergency and daily must be in that order")
+        return self
+
+
+class Group(_Table):
+    """A combined commodity: the products on one underlying."""
+
+    name: str
+    multiplier: Positive
+    market: Literal["financial", "commodity"]
+    var_method: Literal["historical", "preset"]
+    # A family stands for many groups, coded FAMILY-01 to -12, or FAMILY-<security>.
+    family: Literal["month", "security"] | None = None
+    unconfirmed: bool = False
+
+
+class Product(_Table):
+    group: str
+    schedule: str
+    rule: RuleName
+    multiplier: Positive
+    tick: Positive
+    # Pairs of (highest value, tick) below the values where `tick` applies.
+    finer_ticks: tuple[tuple[Positive, Positive], ...] = ()
+    formula: Formula | None = None
+    follows: str | None = None
+    expires_by: Literal["cash", "delivery", "exercise", "never"] = "cash"
+    # For electricity the multiplier is for one such day of the contract month.
+    sized_by: Literal["calendar_days", "business_days"] | None = None
+    unconfirmed: tuple[Literal["tick", "multiplier"], ...] = ()
+
+    @property
+    def is_option(self) -> bool:
+        return self.rule.endswith("_option")
+
+
+class Trigger(_Table):
+    judged_on: Literal["index", "leading_month"]
+    reviews: tuple[str, ...]
+
+
+class SettlementRules(_Table):
+    window_minutes: int = Field(gt=0)
+    first_theoretical_month: int = Field(gt=0)
+    jgb_trades_from: time
+    jgb_quotes_at: time
+    odex_average_from: time
+    odex_last_day_average_from: time
+    lowest_volatility: float = Field(gt=0)
+    highest_volatility: float = Field(gt=0)
+    outlier_ranges: Positive
+
+
+class SpanRules(_Table):
+    delta_weights: tuple[float, float, float, float]
+    extreme_move: float
+    extreme_share: float
+    days_later: int = Field(ge=0)
+    spread_order: dict[str, tuple[tuple[str, str], ...]]
+
+
+class VarRules(_Table):
+    historical_scenarios: int = Field(gt=0)
+    tail_share: Decimal = Field(gt=0, le=1)
+    stress_losses_counted: int = Field(ge=0)
+    preset_price_steps: tuple[float, ...] = Field(min_length=1)
+
+
+class CallRules(_Table):
+    intraday_deadline: time
+    emergency_deadline: time
+    daily_deadline: time
+    settlement_pay_by: time
+    settlement_receive_from: time
+    non_resident_business_days: int = Field(gt=0)
+    collateral_schedule: str
+
+
+class Rulebook(_Table):
+    calendar: Calendar
+    schedules: dict[str, Schedule]
+    groups: dict[str, Group]
+    products: dict[str, Product]
+    settlement: SettlementRules
+    span: SpanRules
+    var: VarRules
+    calls: CallRules
+    trigger_share: Positive
+    triggers: dict[str, Trigger]
+    # Watched group -> the cut-off at which its move is judged.
+    emergency_watch: dict[str, Literal["intraday", "emergency"]]
+    # Checked by models.parameters, which alone reads it.
+    parameter_setting: dict[str, Any] = {}
+
+    @model_validator(mode="after")
+    def _names_resolve(self) -> Self:
+        for code, product in self.products.items():
+            for field, known in (
+                ("group", self.groups),
+                ("schedule", self.schedules),
+                ("follows", self.products),
+            ):
+                name = getattr(product, field)
+                if name is not None and name not in known:
+                    raise ValueError(f"products.{code}.{field}: {name!r} is not in the rulebook")
+            if product.is_option != (product.formula or "").endswith("_option"):
+                raise ValueError(f"products.{code}.formula: does not suit the rule {product.rule}")
+        if self.calls.collateral_schedule not in self.schedules:
+            raise ValueError("calls.collateral_schedule: no such schedule")
+        return self
+
+    def group(self, code: str) -> Group | None:
+        """The row for a group code, which for a family is FAMILY-member."""
+        if (group := self.groups.get(code)) is not None:
+            return None if group.family else group
+        family, _, member = code.partition("-")
+        group = self.groups.get(family)
+        if group is None or group.family is None or not member:
+            return None
+        return group if group.family == "security" or member in _MONTHS else None
+
+    def main_product(self, group: str) -> str:
+        """The large future, whose leading month stands for the group."""
+        return f"{group.partition('-')[0]}F"
+
+    @cached_property
+    def spread_pairs(self) -> tuple[tuple[str, str], ...]:
+        """Every pair of groups that may earn a credit, in the order in which they are taken."""
+        pairs: list[tuple[str, str]] = []
+        for order in self.span.spread_order.values():
+            for first, second in order:
+                monthly = first in self.groups and self.groups[first].family == "month"
+                pairs += (
+                    [(f"{first}-{m}", f"{second}-{m}") for m in _MONTHS] if monthly else [(first, second)]
+                )
+        return tuple(pairs)
+
+    def cutoff_time(self, schedule: str, cutoff: Cutoff) -> time:
+        clock_time: time = getattr(self.schedules[schedule], cutoff)
+        return clock_time
+
+    def require_business_day(self, day: date) -> None:
+        if not self.calendar.is_business_day(day):
+            raise InputError(f"{day} ({day:%A}) is not a business day")

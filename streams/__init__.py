@@ -1,0 +1,1 @@
+"""Kafka and Faust: topics, intake, agents and tables. No clearing rule lives here."""

@@ -1,0 +1,27 @@
+"""The topics, by the names that they have under the default prefix."""
+
+from models.events import OFFICIAL_TOPICS, FeedHealth, Projection
+
+TRADES = "marginwatch.trades"
+QUOTES = "marginwatch.quotes"
+INDEX_TICKS = "marginwatch.index-ticks"
+ACCOUNTS = "marginwatch.accounts"
+FEEDS = (TRADES, QUOTES, INDEX_TICKS, ACCOUNTS)
+COMMANDS = "marginwatch.commands"
+
+PROJECTIONS = Projection.topic
+STATUS = FeedHealth.topic
+OUTPUTS = (*OFFICIAL_TOPICS, PROJECTIONS, STATUS)
+
+DIRECTORY = "marginwatch.internal.directory"
+STAGES = ("market", "settlement", "books")
+
+
+def log_of(stage: str) -> str:
+    """What a stage's agent reads."""
+    return f"marginwatch.internal.{stage}"
+
+
+def changelog_of(stage: str) -> str:
+    """What a stage's table is rebuilt from."""
+    return f"marginwatch.internal.{stage}-changelog"
