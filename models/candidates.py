@@ -1,0 +1,40 @@
+"""What the market showed up to one cut-off: all that the settlement rules may choose from."""
+
+from msgspec import Struct
+
+
+class Print(Struct, frozen=True, array_like=True, order=True, gc=False):
+    """A trade, mid or tick. The greater is the later."""
+
+    time_us: int
+    seq: int
+    units: int  # the price in 1e-8; for a mid, bid + ask, so that the half stays exact
+
+
+class Candidates(Struct, frozen=True, array_like=True, gc=False):
+    """One instrument's latest of each kind in the trading day, night included."""
+
+    last_trade: Print | None = None  # auction or closing auction; equal to `closing_auction` if it is that
+    closing_auction: Print | None = None
+    mid: Print | None = None
+    mid_at_quote_time: Print | None = None  # the latest at or before the rulebook's jgb_quotes_at
+    # Sums over the trades from `average_from_us`; the daily cut-off only.
+    averaged_units: int = 0  # of price x quantity
+    averaged_quantity: int = 0
+    volume: int = 0
+
+
+class IndexCandidates(Struct, frozen=True, array_like=True, gc=False):
+    """A group's underlying: an index, a security, or a theoretical cash price."""
+
+    last: Print | None = None
+    final: Print | None = None
+    special_quotation: Print | None = None
+
+
+class SealedCandidates(Struct, frozen=True):
+    """Whatever has shown nothing is absent."""
+
+    instruments: dict[str, Candidates] = {}
+    indices: dict[str, IndexCandidates] = {}  # by group
+    spreads: dict[str, dict[str, Print]] = {}  # near -> far -> the last spread trade

@@ -1,0 +1,38 @@
+"""The instants that divide one trading day."""
+
+from collections.abc import Iterable
+from datetime import date, time
+
+from models.japan_time import at_us
+from models.rulebook import CUTOFFS, Cutoff, Rulebook, load_rulebook
+
+Instants = tuple[int, int, int]  # intraday, emergency, daily
+
+
+class Timetable:
+    def __init__(self, day: date, rulebook: Rulebook, products: Iterable[str]) -> None:
+        self.day = day
+        self.cutoffs_us = {name: cutoff_instants(day, rulebook, name) for name in rulebook.schedules}
+        self.collateral_us = self.cutoffs_us[rulebook.calls.collateral_schedule]
+        listed = [self.collateral_us, *(self.cutoffs_us[rulebook.products[p].schedule] for p in products)]
+        # A run starts when every listed product's cut-off has passed.
+        self.runs_us: tuple[int, ...] = tuple(max(instants) for instants in zip(*listed, strict=True))
+
+    def cutoff_us(self, schedule: str, cutoff: Cutoff) -> int:
+        return self.cutoffs_us[schedule][CUTOFFS.index(cutoff)]
+
+    def run_us(self, cutoff: Cutoff) -> int:
+        return self.runs_us[CUTOFFS.index(cutoff)]
+
+    def at_us(self, clock_time: time) -> int:
+        return at_us(self.day, clock_time)
+
+
+def cutoff_instants(day: date, rulebook: Rulebook, schedule: str) -> Instants:
+    times = rulebook.schedules[schedule]
+    return at_us(day, times.intraday), at_us(day, times.emergency), at_us(day, times.daily)
+
+
+def daily_cutoff_us(day: date, overlay: str, schedule: str) -> int:
+    """By the rulebook of that day, since closing times have moved."""
+    return cutoff_instants(day, load_rulebook(day, overlay), schedule)[-1]
