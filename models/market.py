@@ -1,9 +1,12 @@
 """One trading day's contracts, in a fixed order: row n of every column is `contracts[n]`."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from datetime import date
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, wraps
+from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,6 +15,8 @@ from models.contracts import Contract, resolve
 from models.reference import MarketReference
 from models.rulebook import Rulebook, load_rulebook
 from models.timetable import Timetable
+
+_Derived = TypeVar("_Derived")
 
 
 class Market:
@@ -64,3 +69,16 @@ class Market:
         for listed in months.values():
             listed.sort(key=lambda month: (month.instrument.last_trading_day, month.name))
         return dict(months)
+
+
+def kept_with_market(derive: Callable[[Market], _Derived]) -> Callable[[Market], _Derived]:
+    """Derives once for each market, and forgets with it. The result must not refer to the market."""
+    kept: WeakKeyDictionary[Market, _Derived] = WeakKeyDictionary()
+
+    @wraps(derive)
+    def derive_once(market: Market) -> _Derived:
+        if market not in kept:
+            kept[market] = derive(market)
+        return kept[market]
+
+    return derive_once
