@@ -1,0 +1,85 @@
+"""Finds how a text file is encoded."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TextIO
+
+from models.errors import InputError
+
+UNDECODABLE = "\ufffd"
+SAVE_AS_UTF8 = "the text is neither Unicode nor Shift JIS; save the file as UTF-8"
+
+_BLOCK_BYTES = 1 << 20
+_HEAD_BYTES = 4096
+# UTF-32 comes first, since its mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+# Western accents often decode as cp932 too, but then stand alone inside a Latin word.
+_JAPANESE = re.compile(r"[^\x00-\x7f]{2}|[\u3000-\u30ff\uff01-\uff5e]|(?<![A-Za-z])[\u4e00-\u9fff](?![a-z])")
+
+
+def open_text(path: Path) -> TextIO:
+    """Every kind of line end reads as a newline, and a byte that cannot be decoded as `UNDECODABLE`."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: not an ordinary file")
+        return path.open(encoding=_encoding_of(path), errors="replace")
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
+def read_text(path: Path, most_characters: int = 1_000_000) -> str:
+    """A small file of settings, whole."""
+    with open_text(path) as file:
+        text = file.read(most_characters + 1)
+    if len(text) > most_characters:
+        raise InputError(f"{path}: longer than {most_characters:,} characters")
+    return text.lstrip("\ufeff")
+
+
+def _encoding_of(path: Path) -> str:
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    if head.startswith(_WORKBOOK_MARKS):
+        raise InputError(f"{path}: this is a workbook or an archive, not text; save the sheet as CSV UTF-8")
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if head.count(0) * 8 > len(head):
+        return "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    return "cp932" if not _is_utf8(path) and _is_japanese(path) else "utf-8"
+
+
+def _is_utf8(path: Path) -> bool:
+    try:
+        for _ in _decoded_blocks(path, "utf-8"):
+            pass
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _is_japanese(path: Path) -> bool:
+    found = False
+    try:
+        for text in _decoded_blocks(path, "cp932"):
+            found = found or (not text.isascii() and _JAPANESE.search(text) is not None)
+    except UnicodeDecodeError:
+        return False
+    return found
+
+
+def _decoded_blocks(path: Path, encoding: str) -> Iterator[str]:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    with path.open("rb") as file:
+        while block := file.read(_BLOCK_BYTES):
+            yield decoder.decode(block)
+    yield decoder.decode(b"", final=True)

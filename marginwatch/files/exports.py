@@ -1,0 +1,39 @@
+"""Writes CSV that a spreadsheet opens without running anyone's text as a formula."""
+
+import csv
+import re
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from pathlib import Path
+from typing import TextIO
+
+from models.prices import plain
+
+_FORMULA = re.compile(r"'*\s*[-=+@＝＋－＠]|[\t\r\n]")
+_NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?", re.ASCII)
+
+
+def safe_cell(value: object) -> str:
+    """Text that could start a formula gets an apostrophe, which the table reader takes off again."""
+    if isinstance(value, str):
+        return f"'{value}" if _FORMULA.match(value) and not _NEGATIVE_NUMBER.fullmatch(value) else value
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    return plain(value) if isinstance(value, Decimal) else str(value)
+
+
+def write_csv(file: TextIO, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    # With this line end `csv` would leave a lone carriage return unquoted, and so start a new row.
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(map(safe_cell, header))
+    writer.writerows([safe_cell(value).replace("\r", "\n") for value in row] for row in rows)
+
+
+def write_table(
+    path: Path, header: Sequence[str], rows: Iterable[Iterable[object]], *, for_excel: bool = False
+) -> None:
+    """Excel reads a file as UTF-8 only after a byte-order mark."""
+    with path.open("w", encoding="utf-8-sig" if for_excel else "utf-8", newline="") as file:
+        write_csv(file, header, rows)
