@@ -1,8 +1,8 @@
 """The kinds of cell that a table's column can hold."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from typing import Any
@@ -33,6 +33,7 @@ class Cell:
 
     parse: Callable[[str, Notation], Any]
     family: Family | None = None
+    ready: Mapping[str, Any] = field(default_factory=dict)  # texts whose values need no parsing
 
 
 def number(lowest: Bound, highest: Bound, *, places: int = _MOST_PLACES, hint: str = "") -> Cell:
@@ -80,6 +81,19 @@ def choice(*words: str, **synonyms: str) -> Cell:
         return word
 
     return Cell(parse)
+
+
+def one_of(names: Sequence[str], cause: str) -> Cell:
+    """The place in `names` of the cell's name. `cause` says what any other name is not."""
+    places = {name: place for place, name in enumerate(names)}
+
+    def parse(text: str, notation: Notation) -> int:
+        name = _name(text, notation)
+        if name not in places:
+            raise CellError(cause)
+        return places[name]
+
+    return Cell(parse, ready={} if any(name.startswith("'") for name in names) else places)
 
 
 def _check_range(value: Bound, lowest: Bound, highest: Bound, hint: str = "") -> None:

@@ -10,6 +10,7 @@ from typing import TextIO
 from models.prices import plain
 
 _FORMULA = re.compile(r"'*\s*[-=+@＝＋－＠]|[\t\r\n]")
+_NEEDS_QUOTES = re.compile(r'[",\r\n]')
 _NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?", re.ASCII)
 
 
@@ -22,6 +23,12 @@ def safe_cell(value: object) -> str:
     if isinstance(value, bool):
         return "true" if value else "false"
     return plain(value) if isinstance(value, Decimal) else str(value)
+
+
+def quoted_cell(value: object) -> str:
+    """`safe_cell` as it stands in the file, for a writer that joins cells itself."""
+    text = safe_cell(value)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def write_csv(file: TextIO, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:

@@ -16,6 +16,10 @@ class Faults:
     def __init__(self) -> None:
         self._found: list[str] = []
 
+    @property
+    def count(self) -> int:
+        return len(self._found)
+
     def add(self, path: Path, cause: str, row: int | None = None, column: str | None = None) -> None:
         """`row` counts as a spreadsheet does. Raises once there are more faults than a person would read."""
         place = str(path) + (f", row {row}" if row else "") + (f", column {column}" if column else "")

@@ -88,6 +88,8 @@ class _ParsedCells(dict[str, Any]):
     """Raw text -> value. Most columns repeat a few values, so most cells cost one look-up."""
 
     def __init__(self, column: Column, notation: Notation) -> None:
+        super().__init__(column.cell.ready)
+        self._most = len(self) + _MOST_CELLS_CACHED
         self._parse = column.cell.parse
         self._may_be_blank = column.optional or column.may_be_blank
         self._notation = notation
@@ -98,7 +100,7 @@ class _ParsedCells(dict[str, Any]):
             text = text[2:-1].strip(PADDING)  # how exports keep Excel from changing a code
         if not text and not self._may_be_blank:
             raise CellError("is blank")
-        if len(self) >= _MOST_CELLS_CACHED:
+        if len(self) >= self._most:
             self.clear()
         value = self[raw] = self._parse(text, self._notation) if text else None
         return value

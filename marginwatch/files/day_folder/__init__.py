@@ -1,0 +1,7 @@
+"""A day folder: the start-of-day data as files. docs/files.md describes each."""
+
+from marginwatch.files.day_folder.digest import folder_digest
+from marginwatch.files.day_folder.reading import read_day_folder, trading_day_of
+from marginwatch.files.day_folder.writing import write_day_folder
+
+__all__ = ["folder_digest", "read_day_folder", "trading_day_of", "write_day_folder"]

@@ -1,0 +1,40 @@
+"""assets.csv and holdings.csv."""
+
+from collections.abc import Container
+
+from marginwatch.files.day_folder.layout import ASSETS, HOLDINGS
+from marginwatch.files.day_folder.source import Source
+from marginwatch.files.faults import quoted, suggestion
+from models.accounts import YEN_CASH, Holding
+from models.reference import Asset
+
+
+def read_assets(source: Source) -> dict[str, Asset]:
+    assets = {}
+    for row, values in source.rows(ASSETS):
+        asset = Asset(values.pop("asset"), **values)
+        if asset.name == YEN_CASH and (asset.kind, asset.price, asset.haircut) != ("cash", 1, 0):
+            source.fault(ASSETS, row, "asset", f"{YEN_CASH} is always cash at a price of 1 with no haircut")
+        assets[asset.name] = asset
+    return assets
+
+
+def read_holdings(
+    source: Source, accounts: Container[str], assets: dict[str, Asset]
+) -> dict[str, list[Holding]]:
+    """A row with only an account says that it holds nothing."""
+    priced = dict.fromkeys([YEN_CASH, *assets, *(source.known.assets if source.known else ())])
+    holdings: dict[str, list[Holding]] = {}
+    for row, values in source.rows(HOLDINGS):
+        account, asset, quantity = values.pop("account"), values["asset"], values["quantity"]
+        held = holdings.setdefault(account, [])
+        if account not in accounts:
+            source.fault(HOLDINGS, row, "account", f"{quoted(account)} is not a known account")
+        if (asset is None) != (quantity is None):
+            source.fault(HOLDINGS, row, "asset" if asset is None else "quantity", "the cell is blank")
+        elif asset in priced:
+            held.append(Holding(**values))
+        elif asset is not None:
+            cause = f"{quoted(asset)} has no price in {ASSETS.file}{suggestion(asset, priced)}"
+            source.fault(HOLDINGS, row, "asset", cause)
+    return holdings

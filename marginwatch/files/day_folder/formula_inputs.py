@@ -1,0 +1,54 @@
+"""What the pricing formulas need beside instruments.csv: bonds, TONA rates and dividends."""
+
+from collections.abc import Mapping
+from datetime import date
+
+from marginwatch.files.day_folder.layout import BONDS, DIVIDENDS, TONA_CURVE, TONA_FIXINGS
+from marginwatch.files.day_folder.source import Source
+from marginwatch.files.faults import quoted, suggestion
+from models.reference import DeliverableBond, Dividend, Instrument
+
+
+def read_bonds(source: Source, listed: Mapping[str, Instrument]) -> list[DeliverableBond]:
+    bonds = []
+    for row, values in source.rows(BONDS):
+        bonds.append(bond := DeliverableBond(**values))
+        name = bond.instrument
+        if name not in listed:
+            cause = f"{quoted(name)} is not a listed instrument{suggestion(name, listed)}"
+            source.fault(BONDS, row, "instrument", cause)
+        elif source.rulebook.products[listed[name].product].formula != "jgb_future":
+            source.fault(BONDS, row, "instrument", f"{quoted(name)} is not a future that delivers bonds")
+        elif bond.previous_coupon_date > listed[name].expiry:
+            cause = f"{bond.previous_coupon_date} is after the future's expiry, {listed[name].expiry}"
+            source.fault(BONDS, row, "previous_coupon_date", cause)
+    return bonds
+
+
+def read_tona_fixings(source: Source) -> dict[date, float]:
+    fixings = {}
+    for row, values in source.rows(TONA_FIXINGS):
+        if values["date"] > source.day:
+            source.fault(
+                TONA_FIXINGS, row, "date", f"{values['date']} is after the trading day, {source.day}"
+            )
+        fixings[values["date"]] = values["rate"]
+    return fixings
+
+
+def read_tona_curve(source: Source) -> dict[int, float]:
+    return dict(sorted((values["days"], values["rate"]) for _, values in source.rows(TONA_CURVE)))
+
+
+def read_dividends(source: Source, listed: Mapping[str, Instrument]) -> list[Dividend]:
+    """A mistyped code would price that security's options as if it paid nothing, so it is a fault."""
+    securities = {each.underlying for each in listed.values() if each.underlying} - listed.keys()
+    dividends = []
+    for row, values in source.rows(DIVIDENDS):
+        dividends.append(dividend := Dividend(**values))
+        if dividend.security not in securities:
+            cause = f"{quoted(dividend.security)} is the underlying of no listed option"
+            source.fault(
+                DIVIDENDS, row, "security", cause + suggestion(dividend.security, sorted(securities))
+            )
+    return dividends

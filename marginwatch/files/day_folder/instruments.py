@@ -1,0 +1,118 @@
+"""instruments.csv."""
+
+from collections.abc import Iterator, Mapping
+
+from marginwatch.files.day_folder.layout import INSTRUMENTS
+from marginwatch.files.day_folder.source import Row, Source
+from marginwatch.files.faults import quoted, suggestion
+from models.reference import Instrument, filled_from
+from models.rulebook import Product
+
+_ALWAYS_NEEDED = ("product", "contract_month", "last_trading_day", "expiry")
+_NEVER_CHANGES = ("product", "put_call")
+_LONGEST_LIFE_YEARS = 30
+
+Causes = Iterator[tuple[str, str]]  # column, cause
+
+
+def read_instruments(source: Source) -> list[Instrument]:
+    carried = source.known.instruments if source.known else {}
+    instruments = []
+    for row, values in source.rows(INSTRUMENTS):
+        name = values.pop("instrument")
+        before = carried.get(name)
+        if before:
+            values |= {column: getattr(before, column) for column in _ALWAYS_NEEDED if values[column] is None}
+        causes = list(_identity_faults(source, name, values, before))
+        if not causes:
+            instruments.append(given := Instrument(name, **values))
+            whole = filled_from(given, before) if before else given
+            product = source.rulebook.products[whole.product]
+            causes = [*_term_faults(whole, product), *_date_faults(source, whole, product, before is None)]
+        for column, cause in causes:
+            source.fault(INSTRUMENTS, row, column, cause)
+    return instruments
+
+
+def all_instruments(source: Source, given: list[Instrument]) -> dict[str, Instrument]:
+    """What the service will know, for checking the other files by."""
+    carried = source.known.instruments if source.known else {}
+    return carried | {each.name: filled_from(each, carried.get(each.name, each)) for each in given}
+
+
+def check_instruments(source: Source, given: list[Instrument], listed: Mapping[str, Instrument]) -> None:
+    """The rules that span rows."""
+    products = source.rulebook.products
+    if dropped := sorted({each.product for each in listed.values()} - products.keys()):
+        source.faults.add(
+            source.folder, f"the rulebook lacks {quoted(dropped[0])}, a product that is carried"
+        )
+        source.faults.raise_any()
+    leading: dict[str, str] = {}
+    for instrument in given:
+        row = source.row_of(INSTRUMENTS, instrument.name)
+        if cause := _underlying_fault(source, listed[instrument.name], listed):
+            source.fault(INSTRUMENTS, row, "underlying", cause)
+        if instrument.leading and not products[instrument.product].is_option:
+            first = leading.setdefault(instrument.product, instrument.name)
+            if first != instrument.name:
+                cause = f"{instrument.product} has a leading month already, {quoted(first)}"
+                source.fault(INSTRUMENTS, row, "leading", cause)
+
+
+def _identity_faults(source: Source, name: str, values: Row, before: Instrument | None) -> Causes:
+    if missing := [column for column in _ALWAYS_NEEDED if values[column] is None]:
+        yield missing[0], f"the new instrument {quoted(name)} needs {' and '.join(missing)}"
+    product, products = values["product"], source.rulebook.products
+    if product is not None and product not in products:
+        yield "product", f"{quoted(product)} is not a product in the rulebook{suggestion(product, products)}"
+    for column in _NEVER_CHANGES if before else ():
+        if values[column] not in (None, carried := getattr(before, column)):
+            yield column, f"{quoted(name)} is carried with {carried or 'none'}, which cannot change"
+
+
+def _term_faults(instrument: Instrument, product: Product) -> Causes:
+    for column in ("put_call", "strike"):
+        if product.is_option and getattr(instrument, column) is None:
+            yield column, f"{instrument.product} is an option, and needs {column}"
+        elif not product.is_option and getattr(instrument, column) is not None:
+            yield column, f"{instrument.product} is a future, and has no {column}"
+    if instrument.underlying is None and product.formula in ("futures_option", "security_option"):
+        what = "its future's name" if product.formula == "futures_option" else "its security's code"
+        yield "underlying", f"{instrument.product} is an option that needs {what}"
+    if instrument.previous_settlement == 0 and not product.is_option:
+        yield "previous_settlement", "a future cannot have settled at 0; leave it blank for a new month"
+
+
+def _date_faults(source: Source, instrument: Instrument, product: Product, is_new: bool) -> Causes:
+    start, end, expiry = instrument.reference_start, instrument.reference_end, instrument.expiry
+    if start and end and end <= start:
+        yield "reference_end", f"{end} is not after reference_start, {start}"
+    if expiry < instrument.last_trading_day:
+        yield "expiry", f"{expiry} is before the last trading day, {instrument.last_trading_day}"
+    elif product.expires_by != "never":
+        if is_new and expiry < source.day and instrument.final_price is None:
+            yield "expiry", f"{expiry} is before the trading day, {source.day}; take out what has expired"
+        if expiry.year > source.day.year + _LONGEST_LIFE_YEARS:
+            yield "expiry", f"{expiry} is more than {_LONGEST_LIFE_YEARS} years away"
+    calendar = source.rulebook.calendar
+    if product.sized_by == "business_days" and instrument.multiplier is None:
+        first, last = f"{calendar.known_from:%Y-%m}", f"{calendar.known_through:%Y-%m}"
+        if not first <= instrument.contract_month <= last:
+            yield "multiplier", "is needed, since the month's business days are outside the known calendar"
+
+
+def _underlying_fault(source: Source, instrument: Instrument, listed: Mapping[str, Instrument]) -> str | None:
+    products = source.rulebook.products
+    product, name = products[instrument.product], instrument.underlying
+    if name is None or source.rulebook.groups[product.group].family == "security":
+        return None
+    if name == product.group and product.formula != "futures_option":
+        return None
+    if (underlying := listed.get(name)) is None:
+        return f"{quoted(name)} is not a listed instrument{suggestion(name, listed)}"
+    if products[underlying.product].is_option:
+        return f"{quoted(name)} is an option, not a future"
+    if products[underlying.product].group != product.group:
+        return f"{quoted(name)} is not a future of the group {product.group}"
+    return None

@@ -1,0 +1,81 @@
+"""parameters.csv and spreads.csv."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from marginwatch.files.day_folder.layout import PARAMETERS, SPREADS
+from marginwatch.files.day_folder.source import Source
+from marginwatch.files.faults import quoted
+from models.contracts import group_of
+from models.reference import GroupParameters, Instrument, MarginMethod, Spread, filled_from
+from models.rulebook import Rulebook
+
+
+def read_parameters(source: Source) -> dict[str, GroupParameters]:
+    return {
+        values["group"]: GroupParameters(**values)
+        for row, values in source.rows(PARAMETERS)
+        if source.is_group(PARAMETERS, row, "group", values["group"])
+    }
+
+
+def read_spreads(source: Source) -> list[Spread]:
+    allowed = {frozenset(pair) for pair in source.rulebook.spread_pairs}
+    spreads = []
+    for row, values in source.rows(SPREADS):
+        first, second = values["group_a"], values["group_b"]
+        if not all(source.is_group(SPREADS, row, column, values[column]) for column in SPREADS.key):
+            continue
+        if frozenset((first, second)) not in allowed:
+            cause = f"{quoted(first)} and {quoted(second)} are not a pair in the rulebook's span.spread_order"
+            source.fault(SPREADS, row, "group_b", cause)
+        elif earlier := source.row_of(SPREADS, (second, first)):
+            source.fault(SPREADS, row, "group_a", f"has the same pair as row {earlier}, the other way round")
+        spreads.append(Spread(**values))
+    return spreads
+
+
+def check_parameters(
+    source: Source, given: dict[str, GroupParameters], listed: Iterable[Instrument], method: MarginMethod
+) -> None:
+    """Each listed group has a row, with a value wherever its margin or its trigger will use one."""
+    by_group = defaultdict(list)
+    for instrument in listed:
+        by_group[group_of(instrument, source.rulebook)].append(instrument)
+    carried = source.known.parameters if source.known else {}
+    for group, instruments in by_group.items():
+        parameters = given.get(group) or carried.get(group)
+        if parameters is None:
+            cause = f"no row for {quoted(group)}, the group of {quoted(instruments[0].name)}"
+            source.fault(PARAMETERS, None, None, cause)
+            continue
+        parameters = filled_from(parameters, carried.get(group, parameters))
+        for column, use in _needs(source.rulebook, group, instruments, method).items():
+            if getattr(parameters, column) is None:
+                cause = f"has no value, and {quoted(group)} needs one for {use}"
+                source.fault(PARAMETERS, source.row_of(PARAMETERS, group), column, cause)
+
+
+def _needs(
+    rulebook: Rulebook, code: str, instruments: list[Instrument], method: MarginMethod
+) -> dict[str, str]:
+    """Column -> what it is used for."""
+    products = [rulebook.products[name] for name in {each.product for each in instruments}]
+    group = rulebook.groups[products[0].group]
+    needs = {}
+    if code in rulebook.triggers or code in rulebook.emergency_watch:
+        needs["price_scan_range"] = "watching its price"
+    if code in rulebook.triggers and rulebook.triggers[code].judged_on == "index":
+        needs["previous_close"] = "its trigger"
+    if method == "var" and group.var_method == "historical":
+        return needs
+    needs["price_scan_range"] = "its margin"
+    if len({each.contract_month for each in instruments}) > 1:
+        needs["intra_spread_charge"] = "spreads between its months"
+    if group.market == "commodity" and any(product.expires_by == "delivery" for product in products):
+        needs["delivery_month_charge"] = "its delivery month (0 if there is no charge)"
+    if any(product.is_option for product in products):
+        needs["volatility_scan_range"] = "its options"
+        if method == "span":
+            needs["short_option_minimum"] = "its options"
+    return needs
