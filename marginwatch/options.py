@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from marginwatch.observability.logs import configure_logging
 from streams.settings import KafkaSettings
 
 Decorated = Callable[..., None]
@@ -89,3 +90,56 @@ def kafka_options(command: Decorated) -> Decorated:
 rulebook_option = setting(
     "--rulebook", "rulebook_file", type=EXISTING_FILE, help="A TOML file to lay over the built-in rulebook."
 )
+
+
+def redis_options(command: Decorated) -> Decorated:
+    """Adds the Redis flags, and passes them to the command as `redis: RedisSettings`."""
+
+    @setting(
+        "--redis",
+        "redis_url",
+        metavar="URL",
+        default="redis://127.0.0.1:6379/0",
+        help="Redis's address; rediss:// for TLS. The password is MARGINWATCH_REDIS_PASSWORD.",
+    )
+    @setting("--redis-ca-file", type=EXISTING_FILE, help="Trust this authority for rediss://.")
+    @functools.wraps(command)
+    def with_settings(redis_url: str, redis_ca_file: Path | None, **arguments: Any) -> None:
+        from marginwatch.redis_client import RedisSettings
+
+        password = os.environ.get("MARGINWATCH_REDIS_PASSWORD") or None
+        command(redis=RedisSettings(redis_url, redis_ca_file, password), **arguments)
+
+    return with_settings
+
+
+def log_options(command: Decorated) -> Decorated:
+    """Adds the logging flags, and sets logging up before the command runs."""
+
+    @setting("--log-format", type=click.Choice(["text", "json"]), default="text", help="Of standard error.")
+    @setting(
+        "--log-level",
+        type=click.Choice(["debug", "info", "warning", "error"], case_sensitive=False),
+        default="info",
+        help="The least that is logged.",
+    )
+    @functools.wraps(command)
+    def with_logging(log_format: str, log_level: str, **arguments: Any) -> None:
+        configure_logging(log_format, log_level)
+        command(**arguments)
+
+    return with_logging
+
+
+def metrics_options(command: Decorated) -> Decorated:
+    """Adds the flags for /healthz, /readyz and /metrics, and passes `metrics: MetricsAddress`."""
+
+    @setting("--metrics-port", type=click.IntRange(1, 65535), help="Serve /healthz, /readyz and /metrics.")
+    @setting("--metrics-host", default="127.0.0.1", help="The address to serve them on.")
+    @functools.wraps(command)
+    def with_address(metrics_host: str, metrics_port: int | None, **arguments: Any) -> None:
+        from marginwatch.observability.endpoints import MetricsAddress
+
+        command(metrics=MetricsAddress(metrics_host, metrics_port), **arguments)
+
+    return with_address

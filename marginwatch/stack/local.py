@@ -1,0 +1,55 @@
+"""Kafka and Redis together, in one folder."""
+
+import fcntl
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Self
+
+from marginwatch.stack.kafka_server import KafkaServer
+from marginwatch.stack.redis_server import RedisServer
+from models.errors import ServiceError
+
+
+class LocalStack:
+    """`with LocalStack(folder) as stack:` runs both servers. A port that is not given is chosen."""
+
+    def __init__(
+        self,
+        folder: Path,
+        kafka_port: int | None = None,
+        redis_port: int | None = None,
+        *,
+        report: Callable[[str], None] = lambda _: None,
+    ) -> None:
+        self.folder = folder
+        self.kafka = KafkaServer(folder / "kafka", kafka_port, report=report)
+        self.redis = RedisServer(folder / "redis", redis_port)
+        self._started = ExitStack()
+
+    @property
+    def environment(self) -> dict[str, str]:
+        """What points the other commands at this stack."""
+        return {"MARGINWATCH_KAFKA": self.kafka.address, "MARGINWATCH_REDIS": self.redis.url}
+
+    def start(self) -> None:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        with ExitStack() as started:
+            lock = started.enter_context((self.folder / "stack.lock").open("w"))
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise ServiceError(f"another stack is running in {self.folder}") from None
+            started.enter_context(self.redis)
+            started.enter_context(self.kafka)
+            self._started = started.pop_all()
+
+    def stop(self) -> None:
+        self._started.close()
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
