@@ -1,0 +1,1 @@
+"""SPAN parameters and VaR scenarios, set from the history of prices."""

@@ -1,0 +1,99 @@
+"""The price scan range of a commodity, as a move in its price before rounding.
+
+The range is set on the later contract months. With `near`, the same method is applied to the months that it
+leaves out, which is how the delivery month charge is found.
+"""
+
+import numpy as np
+
+from models.columns import Floats
+from models.parameters.financial_ranges import Move
+from models.parameters.past import Months
+from models.parameters.statistics import earlier, known, rescaled, tail_mean
+from models.parameters.stress import holding_days, stress_rows, stress_signs, stress_span
+from models.parameters.subject import Subject
+from models.parameters.working import NotCalculable, NotSupplied, Step, largest
+
+_TAILS = {1: "rises", -1: "falls", 0: "moves"}
+
+
+def by_monthly_percentile(group: Subject, near: bool = False) -> Move:
+    months = group.months(group.longest(group.market.periods), group.market.holding_days)
+    ratios = _chosen(group, months, months.ratios, near)
+    ratio, steps = group.worst_period(ratios, "ratios", two_sided=group.market.two_sided)
+    price = _highest_price(group, months, near)
+    return ratio * price.value, [*steps, price]
+
+
+def by_spot_percentile(group: Subject) -> Move:
+    days = group.market.holding_days
+    closes = group.closes(group.longest(group.market.periods), lead_in=days)
+    ratios = closes / earlier(closes, days) - 1
+    ratio, steps = group.worst_period(ratios, "ratios", two_sided=group.market.two_sided)
+    return ratio * float(closes[-1]), [*steps, Step("settlement price", float(closes[-1]))]
+
+
+def by_shortfall(group: Subject, near: bool = False) -> Move:
+    months = group.months(group.past.count_in(group.market.rescaled_period), holding_days(group))
+    ratio, steps = largest(_shortfalls(group, months, near))
+    price = _highest_price(group, months, near)
+    return ratio * price.value, [*steps, price]
+
+
+def by_electricity(group: Subject, near: bool = False) -> Move:
+    months = group.months(group.past.count_in(group.market.rescaled_period), holding_days(group))
+    price, share = _highest_price(group, months, near), group.settings.electricity.least_share
+    floor = (f"{share:%} of that price", float(share) * price.value)
+    move, steps = largest([*_shortfalls(group, months, near), floor])
+    return move, [price, *steps]
+
+
+def by_percent(group: Subject, near: bool = False) -> Move:
+    """Also the financial procedure's way out, where a calculated range is too low."""
+    if (percent := group.rules.percent) is None:
+        raise NotSupplied(
+            f"JSCC gives the percentage by notice; set parameter_setting.groups.{group.code}.percent"
+        )
+    if group.is_financial or not group.has_months:
+        price = Step("close", float(group.close()))
+    else:
+        price = _highest_price(group, group.months(1, 1), near)
+    return float(percent) / 100 * price.value, [Step("percentage by notice", float(percent)), price]
+
+
+def _shortfalls(group: Subject, months: Months, near: bool) -> list[tuple[str, float]]:
+    """For each tail, the mean of the worst among the rescaled moves and the stress days' plain ones."""
+
+    def moves_of(span: Months) -> Floats:
+        return _chosen(group, span, span.changes if group.method == "electricity" else span.ratios, near)
+
+    settings, period, span = group.settings, group.market.rescaled_period, stress_span(group)
+    scaled = np.column_stack([rescaled(month, settings.ewma_decay) for month in moves_of(months).T])
+    ordinary = group.last(period, scaled, "moves")
+    tails = []
+    for sign in stress_signs(group):
+        rows = stress_rows(group, span, sign)
+        sample = np.concatenate((ordinary, known(moves_of(span)[rows])))
+        mean = abs(tail_mean(sign * sample if sign else np.abs(sample), settings.shortfall_confidence))
+        days = ", ".join(str(span.days[row]) for row in rows)
+        label = (
+            f"{period} and stress days {days}: mean {_TAILS[sign]} beyond {settings.shortfall_confidence:%}"
+        )
+        tails.append((label, mean))
+    return tails
+
+
+def _chosen(group: Subject, months: Months, values: Floats, near: bool) -> Floats:
+    if group.method == "electricity":
+        is_near = months.months_ahead < group.settings.electricity.near_months
+    else:
+        is_near = np.arange(values.shape[1]) == 0
+    return np.where(is_near == near, values, np.nan)
+
+
+def _highest_price(group: Subject, months: Months, near: bool) -> Step:
+    which = "near" if near else "later"
+    prices = known(_chosen(group, months, months.prices, near)[-1])
+    if not len(prices):
+        raise NotCalculable(f"{group.code} has no price for its {which} contract months on {group.past.day}")
+    return Step(f"highest settlement price of the {which} months", float(prices.max()))

@@ -1,0 +1,70 @@
+"""The price scan range of a financial group, as a move in its price before rounding."""
+
+import math
+
+import numpy as np
+
+from models.parameters.statistics import covering, daily_volatility, earlier, rescaled
+from models.parameters.subject import Subject
+from models.parameters.working import NotCalculable, Step, largest
+
+Move = tuple[float, list[Step]]
+
+
+def by_vi(group: Subject) -> Move:
+    return _expected_move(group, 1.0, [])
+
+
+def by_adjusted_vi(group: Subject) -> Move:
+    rules = group.settings.vi
+    days = rules.volatility_days
+    own = daily_volatility(group.closes(days, lead_in=1))
+    benchmark = daily_volatility(group.past.column(rules.benchmark, days, lead_in=1))
+    if not benchmark > 0 or math.isnan(own):
+        raise NotCalculable(f"{rules.benchmark} shows no movement in {days} business days to compare with")
+    label = f"{days}-day volatility ÷ that of {rules.benchmark}"
+    return _expected_move(group, own / benchmark, [Step(label, own / benchmark)])
+
+
+def _expected_move(group: Subject, adjustment: float, steps: list[Step]) -> Move:
+    rules, close = group.settings.vi, float(group.close())
+    name = group.rules.vi_series or rules.series
+    spans = (rules.recent_days, *rules.floor_days)
+    # The longest first, so that an error gives the whole length needed.
+    columns = {days: group.past.column(name, days) * adjustment for days in sorted(spans, reverse=True)}
+    means = {days: float(np.nanmean(column)) for days, column in columns.items()}
+    today, recent = float(columns[rules.recent_days][-1]), means[rules.recent_days]
+    vi, candidates = largest(
+        [
+            (f"the lesser of VI and its {rules.recent_days}-day mean", min(today, recent)),
+            *((f"{days:,}-day mean of VI", means[days]) for days in rules.floor_days),
+        ]
+    )
+    factor = rules.deviations * math.sqrt(rules.holding_days)
+    return vi / 100 / math.sqrt(rules.days_a_year) * factor * close, [
+        *steps,
+        Step(f"VI on the day ({name}{', adjusted' if steps else ''})", today),
+        Step(f"{rules.recent_days}-day mean of VI", recent),
+        *candidates,
+        Step(f"factor: {rules.deviations:g} × √{rules.holding_days}", factor),
+        Step("close", close),
+    ]
+
+
+def by_percentile(group: Subject) -> Move:
+    market, confidence = group.market, group.settings.confidence
+    count = group.longest((market.rescaled_period, market.long_period))
+    closes = group.closes(count, lead_in=market.holding_days)
+    ratios = (closes / earlier(closes, market.holding_days) - 1)[market.holding_days :]
+    samples = (
+        (market.rescaled_period, rescaled(ratios, group.settings.ewma_decay), "rescaled ratios"),
+        (market.long_period, ratios, "ratios"),
+    )
+    ratio, steps = largest(
+        (
+            f"{period}: {confidence:%} of {what}",
+            covering(group.last(period, moves, what), confidence, two_sided=market.two_sided),
+        )
+        for period, moves, what in samples
+    )
+    return ratio * float(closes[-1]), [*steps, Step("close", float(closes[-1]))]

@@ -1,0 +1,149 @@
+"""The shape of the rulebook's `parameter_setting` table."""
+
+import re
+from datetime import date, timedelta
+from decimal import Decimal
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from models.errors import InputError, describe_invalid
+from models.reference import ParameterName
+from models.rulebook import Rulebook
+
+Method = Literal[
+    "vi",
+    "adjusted_vi",
+    "percentile",
+    "monthly_percentile",
+    "spot_percentile",
+    "shortfall",
+    "two_sided_shortfall",
+    "electricity",
+    "percent",
+    "notice",
+]
+STRESSED_METHODS: tuple[Method, ...] = ("shortfall", "two_sided_shortfall", "electricity")
+
+
+def _checked_period(text: str) -> str:
+    if not re.fullmatch(r"[1-9]\d{0,2} weeks?|[1-9]\d? years?", text):
+        raise ValueError('a period is written like "54 weeks" or "5 years"')
+    return text
+
+
+Period = Annotated[str, AfterValidator(_checked_period)]
+Positive = Annotated[Decimal, Field(gt=0)]
+Share = Annotated[Decimal, Field(ge=0, le=1)]
+Confidence = Annotated[Decimal, Field(gt=0, le=1)]
+Count = Annotated[int, Field(gt=0, le=10_000)]
+
+
+def period_start(period: str, day: date) -> date:
+    """The first date of a period that ends on `day`."""
+    count, unit = period.split()
+    if unit.startswith("week"):
+        return day - timedelta(weeks=int(count), days=-1)
+    same_day = 28 if (day.month, day.day) == (2, 29) else day.day
+    return date(day.year - int(count), day.month, same_day) + timedelta(days=1)
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class ViRules(_Table):
+    deviations: float = Field(gt=0, lt=100)
+    holding_days: Count
+    days_a_year: Count
+    recent_days: Count
+    floor_days: tuple[Count, ...]
+    series: str
+    benchmark: str
+    volatility_days: Annotated[Count, Field(gt=1)]
+
+
+class MarketRules(_Table):
+    """What differs between the financial and the commodity procedure."""
+
+    method: Method
+    holding_days: Count
+    two_sided: bool
+    periods: tuple[Period, ...] = Field(min_length=1)
+    rescaled_period: Period
+    long_period: Period
+    ratio_period: Period
+    short_option_share: Share
+
+
+class GroupRules(_Table):
+    method: Method | None = None
+    step: Positive | None = None
+    vi_series: str | None = None
+    on_leading_month: bool = False
+    spread_month: Annotated[Count, Field(gt=1)] | None = None  # the farthest, if not given
+    short_option_share: Share | None = None
+    short_option_month: Count | None = None
+    stress_from: date | None = None
+    stress_days: tuple[date, ...] = ()
+    percent: Annotated[Decimal, Field(gt=0, le=100)] | None = None
+    # If given, base volatility is the historical volatility over this many days.
+    base_volatility_days: Annotated[Count, Field(gt=1)] | None = None
+    notice: dict[ParameterName, Annotated[Decimal, Field(ge=0)]] = {}
+
+    @model_validator(mode="after")
+    def _range_is_positive(self) -> Self:
+        if self.notice.get("price_scan_range") == 0:
+            raise ValueError("notice.price_scan_range must be more than 0")
+        return self
+
+
+class ElectricityRules(_Table):
+    near_months: Count
+    least_share: Share
+
+
+class StressRules(_Table):
+    days_counted: Count
+    contract_month: Count
+
+
+class ScenarioRules(_Table):
+    holding_days: Count
+    stress_days: tuple[date, ...]
+
+
+class Settings(_Table):
+    confidence: Confidence
+    shortfall_confidence: Confidence
+    ewma_decay: float = Field(gt=0, lt=1)
+    least_coverage: Confidence
+    volatility_step: Positive
+    ratio_step: Confidence
+    credit_step: Confidence
+    security_intra_share: Share
+    security_ticks: tuple[tuple[Positive, Positive], ...] = Field(min_length=1)
+    vi: ViRules
+    financial: MarketRules
+    commodity: MarketRules
+    electricity: ElectricityRules
+    groups: dict[str, GroupRules]
+    stress: StressRules
+    scenarios: ScenarioRules
+
+    def of_group(self, code: str) -> GroupRules:
+        """A family member's own row is laid over its family's."""
+        family = self.groups.get(code.partition("-")[0], GroupRules())
+        own = self.groups.get(code, family)
+        return family.model_copy(update={name: getattr(own, name) for name in own.model_fields_set})
+
+
+def settings_of(rulebook: Rulebook) -> Settings:
+    try:
+        settings = Settings.model_validate(rulebook.parameter_setting)
+    except ValidationError as error:
+        raise InputError(f"rulebook: parameter_setting.{describe_invalid(error)}") from None
+    for code in settings.groups:
+        if code not in rulebook.groups and rulebook.group(code) is None:
+            raise InputError(f"rulebook: parameter_setting.groups: {code!r} is not a group")
+    return settings

@@ -1,0 +1,57 @@
+"""The few statistics that the procedures use. NaN is a day with no value, and is left out."""
+
+import math
+from decimal import Decimal
+from itertools import accumulate
+
+import numpy as np
+
+from models.columns import Floats
+
+
+def known(values: Floats) -> Floats:
+    return values[~np.isnan(values)]
+
+
+def _tail(values: Floats, confidence: Decimal) -> Floats:
+    ordered = np.sort(known(values))
+    return ordered[math.ceil(confidence * len(ordered)) - 1 :]
+
+
+def covering(values: Floats, confidence: Decimal, *, two_sided: bool) -> float:
+    """The size of move at the nearest rank: of the worse tail, or of all the moves without their signs."""
+    tails = (values, -values) if two_sided else (np.abs(values),)
+    return max(abs(float(_tail(tail, confidence)[0])) for tail in tails)
+
+
+def tail_mean(values: Floats, confidence: Decimal) -> float:
+    """The mean of the value at the nearest rank and all those above it."""
+    return float(_tail(values, confidence).mean())
+
+
+def rescaled(moves: Floats, decay: float) -> Floats:
+    """Each move × volatility now ÷ volatility before that move, by EWMA; "now" follows the last move."""
+    present = ~np.isnan(moves)
+    squares = moves[present] ** 2
+    if not squares.any():
+        return moves
+    steps = accumulate(
+        squares.tolist(), lambda old, new: decay * old + (1 - decay) * new, initial=float(squares.mean())
+    )
+    variances = np.fromiter(steps, np.float64)
+    scaled = moves.copy()
+    scaled[present] *= np.sqrt(variances[-1] / variances[:-1])
+    return scaled
+
+
+def earlier(values: Floats, days: int) -> Floats:
+    """Row n holds what row n − days did."""
+    shifted = np.full_like(values, np.nan)
+    shifted[days:] = values[:-days]
+    return shifted
+
+
+def daily_volatility(closes: Floats) -> float:
+    """The sample standard deviation of daily log returns."""
+    returns = known(np.diff(np.log(closes)))
+    return float(returns.std(ddof=1)) if len(returns) > 1 else math.nan

@@ -1,0 +1,61 @@
+"""A commodity's stress days: those of its largest moves since a date that the procedure names."""
+
+from datetime import date
+
+import numpy as np
+
+from models.columns import Floats
+from models.parameters.past import Months
+from models.parameters.subject import Subject
+from models.parameters.working import NotCalculable
+
+TWO_DAYS = 2
+
+
+def holding_days(group: Subject) -> int:
+    return TWO_DAYS if group.method == "two_sided_shortfall" else group.market.holding_days
+
+
+def stress_span(group: Subject) -> Months:
+    """Whatever the history holds of the days among which stress days are sought."""
+    past, rules = group.past, group.rules
+    first = min(rules.stress_days) if rules.stress_days else rules.stress_from or date.min
+    count = past.count_since(max(first, past.first_day_of_months(group.code)))
+    return past.months(group.code, count, holding_days(group), whole=False)
+
+
+def stress_rows(group: Subject, span: Months, sign: int) -> list[int]:
+    """The rows of the largest rises (1), falls (-1) or moves either way (0); or of the days by notice."""
+    if group.rules.stress_days:
+        return [_row_of(group, span, day) for day in group.rules.stress_days if day <= group.past.day]
+    rules = group.settings.stress
+    if group.method == "electricity":
+        far = span.months_ahead >= group.settings.electricity.near_months
+        sizes: Floats = np.fmax.reduce(np.where(far, np.abs(span.ratios), np.nan), axis=1)
+    else:
+        ratios = span.nth(span.ratios, rules.contract_month)
+        sizes = sign * ratios if sign else np.abs(ratios)
+    rows = [int(row) for row in np.argsort(-sizes, kind="stable")[: rules.days_counted]]
+    if np.isnan(sizes[rows]).any():
+        raise NotCalculable(
+            f"{group.code} has too few contract months in the history to find its stress days"
+        )
+    return rows
+
+
+def stress_signs(group: Subject) -> tuple[int, ...]:
+    return (1, -1) if group.method == "two_sided_shortfall" else (0,)
+
+
+def short_search(group: Subject) -> list[str]:
+    """A warning if the history begins after the year in which the search for stress days should."""
+    wanted, begins = group.rules.stress_from, group.past.first_day_of_months(group.code)
+    if group.rules.stress_days or wanted is None or begins.year <= wanted.year:
+        return []
+    return [f"stress days should be sought from {wanted}, but the history begins on {begins}"]
+
+
+def _row_of(group: Subject, span: Months, day: date) -> int:
+    if day not in span.days or np.isnan(span.ratios[span.days.index(day)]).all():
+        raise NotCalculable(f"{group.code} has no move in the history for its stress day {day}")
+    return span.days.index(day)

@@ -1,0 +1,89 @@
+"""One group whose parameters are being set: its rules, and the prices that stand for it."""
+
+from collections.abc import Sequence
+from datetime import date
+from decimal import Decimal
+
+import numpy as np
+
+from models.columns import Floats
+from models.errors import InputError
+from models.parameters.past import Months, Past, Series
+from models.parameters.series import months_of
+from models.parameters.settings import Method
+from models.parameters.statistics import covering, known
+from models.parameters.working import NotCalculable, Step, exact, largest
+
+
+class Subject:
+    def __init__(self, past: Past, code: str, multiplier: Decimal | None = None) -> None:
+        if (row := past.rulebook.group(code)) is None:
+            raise InputError(f"{code!r} is not a group in the rulebook")
+        self.past, self.code, self.settings = past, code, past.settings
+        self.multiplier = multiplier or row.multiplier
+        self.is_financial = row.market == "financial"
+        self.is_security = row.family == "security"
+        self.rules = self.settings.of_group(code)
+        self.market = self.settings.financial if self.is_financial else self.settings.commodity
+        self.method: Method = self.rules.method or self.market.method
+        self.future = past.rulebook.products.get(past.rulebook.main_product(code))
+        self.is_rolling_spot = self.future is not None and self.future.expires_by == "never"
+        self.has_months = self.future is not None and not self.is_rolling_spot
+        # Whether the series under the group's own code is an index or a security, and not a future.
+        self.has_own_close = self.is_financial and not self.rules.on_leading_month
+
+    def step(self) -> Decimal:
+        """What the price scan range, as a move in the price, is rounded up to."""
+        if self.rules.step:
+            return self.rules.step
+        if self.future:
+            return self.future.tick
+        if not self.is_security:
+            raise NotCalculable(f"{self.code} has no future; set parameter_setting.groups.{self.code}.step")
+        ticks, close = self.settings.security_ticks, self.close()
+        return next((tick for highest, tick in ticks if close <= highest), ticks[-1][1])
+
+    def underlying(self) -> Series:
+        """The series under the group's code. For a future, a day that it lacks takes the 1st month."""
+        history = self.past.history
+        spliced: dict[date, Decimal] = {}
+        if not self.has_own_close:
+            for name in reversed(months_of(self.code, history, self.past.rulebook).values()):
+                spliced.update(history[name])
+        return spliced | history.get(self.code, {}) if spliced else self.past.series(self.code)
+
+    def closes(self, count: int, *, lead_in: int = 0) -> Floats:
+        return self.past.column(self.code, count, lead_in=lead_in, values=self.underlying())
+
+    def close(self) -> Decimal:
+        return exact(self.closes(1)[0])
+
+    def months(self, count: int, holding_days: int) -> Months:
+        return self.past.months(self.code, count, holding_days)
+
+    def longest(self, periods: Sequence[str]) -> int:
+        return max(map(self.past.count_in, periods))
+
+    def last(self, period: str, moves: Floats, what: str) -> Floats:
+        """A period's moves. It is an error if they are too few to speak for it."""
+        rows = moves[-self.past.count_in(period) :]
+        found = np.count_nonzero(~np.isnan(rows.reshape(len(rows), -1)).all(axis=1))
+        # Half, since a newly listed month, like a missing day, costs the moves of a whole holding period.
+        if 2 * found < len(rows):
+            raise NotCalculable(
+                f"too little history: {self.code} needs {what} over {period} ({len(rows):,} business days), "
+                f"and has them for {found:,}"
+            )
+        return known(rows)
+
+    def worst_period(self, moves: Floats, what: str, *, two_sided: bool) -> tuple[float, list[Step]]:
+        """The move that covers 99% of each of the market's periods, and the largest of those."""
+        confidence = self.settings.confidence
+        samples = {period: self.last(period, moves, what) for period in self.market.periods}
+        return largest(
+            (
+                f"{period}: {confidence:%} of {len(sample):,} {what}",
+                covering(sample, confidence, two_sided=two_sided),
+            )
+            for period, sample in samples.items()
+        )
