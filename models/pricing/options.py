@@ -14,6 +14,7 @@ Numbers = Floats | float
 
 # Stands in for a zero deviation or underlying, so that the formula's own limit, the intrinsic value, results.
 _ALMOST_ZERO = 1e-100
+_NO_TIME_VALUE = 1e-13  # of the strike: less than this is rounding noise, and implies nothing
 _MOST_STEPS = 100
 _VOLATILITY_TOLERANCE = 1e-10
 _ROOT_TWO_PI = float(np.sqrt(2 * np.pi))
@@ -70,7 +71,9 @@ def implied_volatility(
     calls, spot, strikes, spans, rates, yields, prices = (np.ravel(column) for column in columns)
     floor = option_value(calls, spot, strikes, spans, rates, yields, lowest)
     ceiling = option_value(calls, spot, strikes, spans, rates, yields, highest)
-    solvable = np.flatnonzero((floor < prices) & (prices <= ceiling) & (spans > 0) & (spot > 0))
+    solvable = np.flatnonzero(
+        (floor + _NO_TIME_VALUE * strikes < prices) & (prices <= ceiling) & (spans > 0) & (spot > 0)
+    )
 
     spans = spans[solvable]
     asset = spot[solvable] * np.exp(-yields[solvable] * spans)

@@ -107,6 +107,7 @@ class SettlementRules(_Table):
     lowest_volatility: float = Field(gt=0)
     highest_volatility: float = Field(gt=0)
     outlier_ranges: Positive
+    tona_final_step: Positive
 
 
 class SpanRules(_Table):

@@ -1,0 +1,111 @@
+"""Final prices, and which contracts leave the book."""
+
+from decimal import Decimal
+
+from models.contracts import Contract
+from models.prices import from_units, round_to_nearest_tick
+from models.pricing.futures import tona_period
+from models.settlement.links import followed_contracts
+from models.settlement.outcomes import OVERRIDE_RULE, Choice, Lack
+from models.settlement.run import Run
+from models.settlement.theoretical import theoretical_value
+
+
+def is_due(run: Run, contract: Contract) -> bool:
+    """Trading in it is over, and the day on which it is settled has come."""
+    terms, day = contract.instrument, run.market.day
+    if contract.product.expires_by == "never" or terms.last_trading_day > day:
+        return False
+    if terms.last_trading_day == day and run.cutoff != "daily":
+        return False
+    # What a delivered future leaves open is a delivery, not a position.
+    return terms.expiry <= day or is_delivered_future(contract)
+
+
+def is_delivered_future(contract: Contract) -> bool:
+    return not contract.is_option and contract.product.expires_by != "cash"
+
+
+def final_future_price(run: Run, future: Contract) -> Choice | None:
+    """Of a cash-settled future that is due, if it is known."""
+    if is_delivered_future(future) or not is_due(run, future):
+        return None
+    if future.name in run.overrides:
+        return _final(run.overrides[future.name], OVERRIDE_RULE)
+    if future.instrument.final_price is not None:
+        return _final(future.instrument.final_price, "as given")
+    followed = followed_contracts(run.market).get(future.name)
+    if followed and isinstance(outcome := run.outcome(followed), Choice) and outcome.source == "final":
+        return _final(outcome.price, f"that of {followed.name}")
+    if (quotation := _special_quotation(run, future)) is not None:
+        return _final(quotation, "the special quotation")
+    if future.product.formula == "tona_future":
+        return _compounded_tona(run, future)
+    return _from_delivered_twin(run, future, followed)
+
+
+def final_option_price(run: Run, option: Contract) -> tuple[Choice, Decimal | None] | None:
+    """Of an option that is due, if it is known; and the underlying's final price, if that is."""
+    underlying, terms = _final_underlying(run, option), option.instrument
+    if option.name in run.overrides:
+        return _final(run.overrides[option.name], OVERRIDE_RULE), underlying
+    if underlying is None or terms.strike is None:
+        return None
+    gain = underlying - terms.strike if terms.put_call == "call" else terms.strike - underlying
+    return _final(max(gain, Decimal(0)), "its intrinsic value"), underlying
+
+
+def _final_underlying(run: Run, option: Contract) -> Decimal | None:
+    terms = option.instrument
+    if terms.final_price is not None:
+        return terms.final_price
+    if option.product.expires_by == "cash" and (quotation := _special_quotation(run, option)) is not None:
+        return quotation
+    # Any other day's prices, or a previous close, would be a guess.
+    if terms.expiry != run.market.day or run.cutoff != "daily":
+        return None
+    if option.product.formula == "futures_option":
+        price = underlying_future_price(run, terms.underlying)
+        return None if isinstance(price, Lack) else price
+    return run.closes.get(option.group) if option.product.formula == "security_option" else None
+
+
+def underlying_future_price(run: Run, name: str | None) -> Decimal | Lack:
+    """F: the future's price in this run."""
+    row = run.market.row_of.get(name or "")
+    if row is None or run.market.contracts[row].is_option:
+        return Lack(f"its underlying, {name}, is not a listed future")
+    outcome = run.outcome(run.market.contracts[row])
+    return Lack(f"its underlying, {name}, has no price") if isinstance(outcome, Lack) else outcome.price
+
+
+def _special_quotation(run: Run, contract: Contract) -> Decimal | None:
+    ticks = run.sealed.indices.get(contract.group)
+    if contract.instrument.expiry != run.market.day or ticks is None or ticks.special_quotation is None:
+        return None
+    return from_units(ticks.special_quotation.units)
+
+
+def _compounded_tona(run: Run, future: Contract) -> Choice | None:
+    _, end = tona_period(future.instrument)
+    value = theoretical_value(run, future)
+    if end > run.market.day or isinstance(value, Lack):
+        return None
+    price = round_to_nearest_tick(value, run.market.rulebook.settlement.tona_final_step)
+    return _final(price, "100 less the compounded fixings")
+
+
+def _from_delivered_twin(run: Run, future: Contract, followed: Contract | None) -> Choice | None:
+    """The twin of a delivered future ends at that future's daily price: today's, or its last."""
+    twin = run.market.rulebook.products.get(future.product.follows or "")
+    if twin is None or twin.expires_by != "delivery" or run.cutoff != "daily":
+        return None
+    if followed is None:
+        last = future.instrument.previous_settlement
+        return None if last is None else _final(last, "the last price of the contract that it followed")
+    outcome = run.outcome(followed)
+    return _final(outcome.price, f"the price of {followed.name}") if isinstance(outcome, Choice) else None
+
+
+def _final(price: Decimal, origin: str) -> Choice:
+    return Choice(price, "final", f"the final price: {origin}")

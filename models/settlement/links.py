@@ -1,0 +1,67 @@
+"""Steps that take one future's price from another's."""
+
+from collections.abc import Callable, Hashable
+
+from models.contracts import Contract
+from models.market import Market, kept_with_market
+from models.reference import Instrument
+from models.rulebook.schema import RuleName
+from models.settlement.outcomes import Choice, Lack, Outcome
+from models.settlement.run import Run
+
+# What a follower has in common with the contract that it follows.
+_MATCHED_BY: dict[RuleName, tuple[str, Callable[[Instrument], Hashable]]] = {
+    "mini_index_future": ("the same last trading day", lambda terms: terms.last_trading_day),
+    "micro_index_future": ("the same last trading day", lambda terms: terms.last_trading_day),
+    "mini_jgb_future": ("the same contract month", lambda terms: terms.contract_month),
+    "cash_commodity": (
+        "a last trading day in the same month",
+        lambda terms: terms.last_trading_day.replace(day=1),
+    ),
+}
+
+
+@kept_with_market
+def followed_contracts(market: Market) -> dict[str, Contract]:
+    """A follower's name -> the contract that it follows, where that is listed."""
+    futures = sorted((c for c in market.contracts if not c.is_option), key=lambda future: future.name)
+    followed = {}
+    for rule, (_, key) in _MATCHED_BY.items():
+        by_key = {(future.instrument.product, key(future.instrument)): future for future in reversed(futures)}
+        for follower in (future for future in futures if future.product.rule == rule):
+            if match := by_key.get((follower.product.follows or "", key(follower.instrument))):
+                followed[follower.name] = match
+    return followed
+
+
+def follows_another(run: Run, future: Contract) -> bool:
+    return future.name in followed_contracts(run.market)
+
+
+def linked(run: Run, future: Contract) -> Outcome:
+    followed = followed_contracts(run.market).get(future.name)
+    in_common, _ = _MATCHED_BY[future.product.rule]
+    if followed is None:
+        return Lack(f"no {future.product.follows} contract with {in_common} (list one)")
+    outcome = run.outcome(followed)
+    if isinstance(outcome, Lack):
+        return Lack(f"it follows {followed.name}, which has no price")
+    return Choice(outcome.price, "linked", f"the price of {followed.name}, which has {in_common}")
+
+
+def nearest_month(run: Run, future: Contract) -> Outcome:
+    """For a new month. Of two months equally near, the earlier."""
+    last_day = future.instrument.last_trading_day
+    months = run.market.listed_months(future.instrument.product)
+    for month in sorted(months, key=lambda month: abs(month.instrument.last_trading_day - last_day)):
+        if _has_price_of_its_own(run, month) and isinstance(outcome := run.outcome(month), Choice):
+            return Choice(outcome.price, "nearest_month", f"the price of the nearest month, {month.name}")
+    return Lack("no other month with a price")
+
+
+def _has_price_of_its_own(run: Run, month: Contract) -> bool:
+    return (
+        month.instrument.previous_settlement is not None
+        or run.shown(month).last_trade is not None
+        or month.name in run.overrides
+    )

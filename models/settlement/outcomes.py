@@ -1,0 +1,41 @@
+"""What a rule answers: a price with its origin, or what it lacked."""
+
+from decimal import Decimal
+
+from msgspec import Struct
+
+from models.candidates import Candidates, Print
+from models.events.prices import PriceSource
+from models.prices import from_units
+
+# A formula's result is cut to this many places, so that its last binary digits reach no event.
+FORMULA_PLACES = 6
+
+
+class Choice(Struct, frozen=True, gc=False):
+    price: Decimal
+    source: PriceSource
+    rule: str  # the step that gave the price, in words
+    set_by: Print | None = None
+
+
+class Lack(Struct, frozen=True, gc=False):
+    cause: str
+
+
+Outcome = Choice | Lack
+
+OVERRIDE_RULE = "an operator's override"
+
+
+def from_formula(value: float | Decimal) -> Decimal:
+    return Decimal(f"{value:.{FORMULA_PLACES}f}")
+
+
+def from_trade(trade: Print, shown: Candidates, rule: str) -> Choice:
+    source: PriceSource = "closing_auction" if trade == shown.closing_auction else "last_trade"
+    return Choice(from_units(trade.units), source, rule, trade)
+
+
+def mid_price(mid: Print) -> Decimal:
+    return from_units(mid.units) / 2

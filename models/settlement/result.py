@@ -1,0 +1,172 @@
+"""A cut-off's prices: columns for margining, and an event for each contract on demand."""
+
+import math
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from functools import cached_property
+
+import numpy as np
+
+from models.candidates import Print, SealedCandidates
+from models.contracts import Contract
+from models.events.base import event_id
+from models.events.prices import Observation, PriceCandidates, SettlementPrice, Unpriced
+from models.japan_time import from_us
+from models.market import Market, kept_with_market
+from models.prices import from_units, to_units
+from models.pricing.dividends import dividend_column
+from models.rulebook import Cutoff
+from models.settlement.expiry import final_option_price, is_delivered_future, is_due
+from models.settlement.futures import price_future
+from models.settlement.options import OptionPrices
+from models.settlement.outcomes import FORMULA_PLACES, Choice, Lack, Outcome, from_formula, mid_price
+from models.settlement.run import Run
+from models.settlement.theoretical import quotable, theoretical_value
+from models.valuation import Valuation
+
+
+def settle(
+    market: Market, cutoff: Cutoff, sealed: SealedCandidates, overrides: Mapping[str, Decimal]
+) -> "Settlement":
+    """Prices every contract. The result keeps `sealed`, which must not change afterwards."""
+    return Settlement(Run(market, cutoff, sealed, overrides, price_future))
+
+
+@kept_with_market
+def _futures(market: Market) -> list[tuple[int, Contract]]:
+    return [(row, contract) for row, contract in enumerate(market.contracts) if not contract.is_option]
+
+
+class Settlement:
+    def __init__(self, run: Run) -> None:
+        self.market = run.market
+        self.cutoff: Cutoff = run.cutoff
+        self.closes: dict[str, Decimal] = run.closes  # each group's S, where a tick was seen today
+        self._run = run
+        self._options = OptionPrices(run)
+        self.valuation: Valuation = self._as_columns()
+
+    def price(self, name: str) -> Decimal | None:
+        row = self.market.row_of.get(name)
+        if row is None or row in self.valuation.unpriced:
+            return None
+        return from_units(int(self.valuation.units[row]))
+
+    def theoretical(self, name: str) -> Decimal | None:
+        """Not rounded to the tick. None where no formula applies, or one of its inputs is missing."""
+        if (entry := self._options.layout.entry_of.get(name)) is not None:
+            worth = float(self._options.theoretical[entry])
+            return None if math.isnan(worth) else from_formula(worth)
+        if (row := self.market.row_of.get(name)) is None:
+            return None
+        future = self.market.contracts[row]
+        is_spot = future.product.rule == "rolling_spot"
+        value = self._run.spot(future.group) if is_spot else theoretical_value(self._run, future)
+        return None if isinstance(value, Lack) else value
+
+    @cached_property
+    def expiring(self) -> dict[str, Decimal]:
+        """Each contract that leaves the book after this run, and its final price. The daily run only."""
+        return {name: price for name, price in self._due.items() if price is not None}
+
+    @cached_property
+    def without_final_price(self) -> list[str]:
+        """Those that should leave, but stay until their final price is known."""
+        return [name for name, price in self._due.items() if price is None]
+
+    def event(
+        self, row: int, revision: int = 1, silent_sources: Iterable[str] = ()
+    ) -> SettlementPrice | Unpriced:
+        contract, day = self.market.contracts[row], self.market.day
+        outcome, theoretical = self._outcome(contract), self.theoretical(contract.name)
+        kind = "unpriced" if isinstance(outcome, Lack) else "price"
+        common = {
+            "id": event_id(day, kind, self.cutoff, contract.name, revision=revision),
+            "trading_day": day,
+            "revision": revision,
+            "cutoff": self.cutoff,
+            "instrument": contract.name,
+            "group": contract.group,
+            "candidates": self._candidates(contract, theoretical),
+            "silent_sources": tuple(silent_sources),
+        }
+        if isinstance(outcome, Lack):
+            return Unpriced(**common, cause=self.valuation.unpriced[row])
+        volatility = float(self.valuation.volatility[row])
+        return SettlementPrice(
+            **common,
+            price=from_units(int(self.valuation.units[row])),
+            source=outcome.source,
+            rule=outcome.rule,
+            set_by=_observed(outcome.set_by, is_mid=outcome.source == "mid_quote"),
+            theoretical=theoretical,
+            volatility=None if math.isnan(volatility) else round(volatility, FORMULA_PLACES),
+            far_from_market=self._is_far_from_market(contract, outcome.price),
+        )
+
+    def _as_columns(self) -> Valuation:
+        options, size = self._options, len(self.market.contracts)
+        rows = options.terms.rows
+        units, (underlying, volatility) = np.zeros(size, dtype=np.int64), np.full((2, size), np.nan)
+        units[rows], underlying[rows], volatility[rows] = (
+            options.units,
+            options.underlying,
+            options.volatility,
+        )
+        outcomes = [(row, self._run.outcome(future)) for row, future in _futures(self.market)]
+        outcomes += [(int(rows[entry]), options.outcome(entry)) for entry in options.unpriced]
+        unpriced = {}
+        for row, outcome in outcomes:
+            if isinstance(outcome, Lack):
+                unpriced[row] = f"{outcome.cause}; an operator's override would price it"
+            else:
+                units[row] = to_units(outcome.price)
+        return Valuation(
+            units, underlying, dividend_column(self.market), volatility, dict(sorted(unpriced.items()))
+        )
+
+    def _outcome(self, contract: Contract) -> Outcome:
+        if contract.is_option:
+            return self._options.outcome(self._options.layout.entry_of[contract.name])
+        return self._run.outcome(contract)
+
+    @cached_property
+    def _due(self) -> dict[str, Decimal | None]:
+        contracts = self.market.contracts if self.cutoff == "daily" else []
+        return {c.name: self._final_price(c) for c in contracts if is_due(self._run, c)}
+
+    def _final_price(self, contract: Contract) -> Decimal | None:
+        if contract.is_option:
+            final = final_option_price(self._run, contract)
+            return final[0].price if final else None
+        outcome = self._run.outcome(contract)
+        is_final = isinstance(outcome, Choice) and outcome.source == "final"
+        return self.price(contract.name) if is_final or is_delivered_future(contract) else None
+
+    def _candidates(self, contract: Contract, theoretical: Decimal | None) -> PriceCandidates:
+        if theoretical is not None and contract.is_option:
+            entry = self._options.layout.entry_of[contract.name]
+            theoretical = from_units(int(self._options.theoretical_units[entry]))
+        elif theoretical is not None:
+            theoretical = quotable(theoretical, contract)
+        shown = self._run.shown(contract)
+        return PriceCandidates(
+            closing_auction=_observed(shown.closing_auction),
+            last_trade=_observed(shown.last_trade),
+            mid_quote=_observed(shown.mid, is_mid=True),
+            theoretical=theoretical,
+            previous=contract.instrument.previous_settlement,
+        )
+
+    def _is_far_from_market(self, contract: Contract, price: Decimal) -> bool:
+        previous, base_value = contract.instrument.previous_settlement, self.market.base_value(contract.group)
+        if previous is None or not base_value:
+            return False
+        return abs(price - previous) > base_value * self.market.rulebook.settlement.outlier_ranges
+
+
+def _observed(seen: Print | None, *, is_mid: bool = False) -> Observation | None:
+    if seen is None:
+        return None
+    price = mid_price(seen) if is_mid else from_units(seen.units)
+    return Observation(price=price, time=from_us(seen.time_us), seq=seen.seq)

@@ -1,0 +1,86 @@
+"""Gathers each futures formula's inputs from the market, and says which are missing."""
+
+from collections import defaultdict
+from decimal import Decimal
+
+from models.contracts import Contract
+from models.market import Market, kept_with_market
+from models.prices import round_to_nearest_tick
+from models.pricing.futures import (
+    index_future_price,
+    jgb_future_price,
+    tona_fixing_days,
+    tona_future_price,
+    tona_period,
+)
+from models.pricing.terms import years_between
+from models.reference import DeliverableBond
+from models.settlement.outcomes import Lack, from_formula
+from models.settlement.run import Run
+
+_NO_FORMULA = Lack("the product has no formula")
+_JGB_STEP = Decimal("0.01")
+
+
+def theoretical_value(run: Run, future: Contract) -> Decimal | Lack:
+    """Not rounded to the tick."""
+    if future.product.formula != "index_future":
+        return _interest_rate_values(run.market).get(future.name, _NO_FORMULA)
+    index, terms = run.spot(future.group), future.instrument
+    if isinstance(index, Lack):
+        return index
+    years = years_between(run.market.day, terms.expiry)
+    return from_formula(
+        index_future_price(float(index), terms.rate or 0.0, terms.dividend_yield or 0.0, years)
+    )
+
+
+def quotable(value: Decimal, future: Contract) -> Decimal:
+    """A theoretical value on the tick. The JGB formula has a rounding of its own, which comes first."""
+    if future.product.formula == "jgb_future":
+        value = round_to_nearest_tick(value, _JGB_STEP)
+    return round_to_nearest_tick(value, future.tick)
+
+
+@kept_with_market
+def _interest_rate_values(market: Market) -> dict[str, Decimal | Lack]:
+    """These rest on start-of-day data alone."""
+    bonds: dict[str, list[DeliverableBond]] = defaultdict(list)
+    for bond in market.reference.bonds:
+        bonds[bond.instrument].append(bond)
+    values: dict[str, Decimal | Lack] = {}
+    for contract in market.contracts:
+        if contract.product.formula == "jgb_future":
+            values[contract.name] = _jgb_value(market, contract, bonds[contract.name])
+        elif contract.product.formula == "tona_future":
+            values[contract.name] = _tona_value(market, contract)
+    return values
+
+
+def _jgb_value(market: Market, future: Contract, bonds: list[DeliverableBond]) -> Decimal | Lack:
+    repo_rate = market.reference.repo_rate
+    if not bonds:
+        return Lack("no theoretical price (give its deliverable bonds)")
+    if repo_rate is None:
+        return Lack("no theoretical price (give the repo rate)")
+    usual_delivery = market.rulebook.calendar.next_business_day(market.day)
+    return from_formula(jgb_future_price(bonds, repo_rate, usual_delivery, future.instrument.expiry))
+
+
+def _tona_value(market: Market, future: Contract) -> Decimal | Lack:
+    start, end = tona_period(future.instrument)
+    calendar, fixings, curve = (
+        market.rulebook.calendar,
+        market.reference.tona_fixings,
+        market.reference.tona_curve,
+    )
+    if not calendar.known_from < start < end:
+        return Lack("no theoretical price (give a reference_start in the calendar and before reference_end)")
+    applies = tona_fixing_days(calendar, start, min(end, market.day))
+    if missing := [day for day in applies if day not in fixings]:
+        more = f" and {len(missing) - 1} later days" if len(missing) > 1 else ""
+        return Lack(f"no theoretical price (give the TONA fixing of {missing[0]}{more})")
+    if market.day < end and not curve:
+        return Lack("no theoretical price (give the TONA curve)")
+    fixed = [(fixings[day], days) for day, days in applies.items()]
+    return from_formula(tona_future_price(market.day, (start, end), fixed, curve))
