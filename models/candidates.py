@@ -1,5 +1,7 @@
 """What the market showed up to one cut-off: all that the settlement rules may choose from."""
 
+from decimal import Decimal
+
 from msgspec import Struct
 
 
@@ -19,7 +21,7 @@ class Candidates(Struct, frozen=True, array_like=True, gc=False):
     mid: Print | None = None
     mid_at_quote_time: Print | None = None  # the latest at or before the rulebook's jgb_quotes_at
     # Sums over the trades from `average_from_us`; the daily cut-off only.
-    averaged_units: int = 0  # of price x quantity
+    averaged_units: Decimal = Decimal(0)  # of price x quantity; it can outgrow 64 bits
     averaged_quantity: int = 0
     volume: int = 0
 

@@ -30,3 +30,5 @@ class Directory(Struct, frozen=True):
     assets: list[str]
     scenario_groups: list[str]
     folder_digests: list[str]
+    # Of what the day's folders gave, by part: tells an addition from a change.
+    checksums: dict[str, int] = {}

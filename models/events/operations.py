@@ -41,7 +41,7 @@ class Late(_InputEvent):
     """A message that came after its cut-off had passed. It counts for later ones."""
 
     type: Literal["late"] = "late"
-    cutoff: Cutoff
+    missed_cutoff: Cutoff
 
 
 class _OperationsEvent(Event):
