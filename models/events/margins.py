@@ -64,17 +64,17 @@ class CustomerMargin(_MarginEvent):
 
     type: Literal["customer_margin"] = "customer_margin"
     account: str
-    requirement: int
+    requirement: int | None
     collateral: int
     cash: int
-    unrealised_profit: int
-    cash_to_receive: int = Field(description="Negative when the customer is to pay.")
-    total_deposited: int
-    total_deficit: int
-    cash_deficit: int = Field(description="Only cash can meet this.")
-    withdrawable: int
-    withdrawable_cash: int
-    payable_profit: int
+    unrealised_profit: int | None
+    cash_to_receive: int | None = Field(description="Negative when the customer is to pay.")
+    total_deposited: int | None
+    total_deficit: int | None
+    cash_deficit: int | None = Field(description="Only cash can meet this.")
+    withdrawable: int | None
+    withdrawable_cash: int | None
+    payable_profit: int | None
     deadline: JapanTime | None
 
 
@@ -98,9 +98,9 @@ class CashSettlement(_MarginEvent):
 
     type: Literal["cash_settlement"] = "cash_settlement"
     by_account_kind: dict[str, int]
-    gross_receivable: int
-    gross_payable: int
-    net: int = Field(description="Positive when the participant receives.")
+    gross_receivable: int | None
+    gross_payable: int | None
+    net: int | None = Field(description="Positive when the participant receives.")
     pay_by: JapanTime | None
     receive_from: JapanTime | None
 

@@ -1,0 +1,89 @@
+"""A shard's accounts as columns, with who belongs to whom."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import get_args
+
+import numpy as np
+
+from models.accounts import Account
+from models.columns import Flags, Ints
+from models.events.margins import AccountKind
+from models.messages import Classification
+
+KINDS: tuple[AccountKind, ...] = get_args(AccountKind)
+CLASSIFICATIONS: tuple[Classification, ...] = get_args(Classification)
+NO_ROW = -1
+
+
+def default_classification(account: Account) -> Classification:
+    """The account's own setting, else a direct deposit of its kind."""
+    if account.classification:
+        return account.classification
+    if account.kind == "house":
+        return "house"
+    if account.kind == "non_clearing":
+        return "non_clearing_house"
+    return "non_clearing_client_direct" if account.non_clearing_participant else "client_direct"
+
+
+class AccountColumns:
+    """Row n is `accounts[n]`. A participant's accounts must all be here, its house account among them."""
+
+    def __init__(self, accounts: list[Account]) -> None:
+        self.accounts = accounts
+        self.participants: list[str] = sorted({account.participant for account in accounts})
+        number_of = {participant: number for number, participant in enumerate(self.participants)}
+        self.participant: Ints = _column(number_of[account.participant] for account in accounts)
+        self.kind: Ints = _column(KINDS.index(account.kind) for account in accounts)
+        self.classification: Ints = _column(
+            CLASSIFICATIONS.index(default_classification(account)) for account in accounts
+        )
+        self.delivery_margin: Ints = _column(account.delivery_margin or 0 for account in accounts)
+
+        omnibus_rows = {accounts[row].name: row for row in np.flatnonzero(self.is_kind("omnibus")).tolist()}
+        omnibus = _column(omnibus_rows.get(account.omnibus or "", NO_ROW) for account in accounts)
+        self.omnibus: Ints = np.where(self.is_kind("customer"), omnibus, NO_ROW)
+        # The clearing house sees these. The rest are customers inside an omnibus account.
+        self.is_direct: Flags = self.omnibus == NO_ROW
+        self._members = np.flatnonzero(~self.is_direct)
+
+        # By participant. Should there be several house accounts, the first is the one called.
+        self.house: Ints = np.full(len(self.participants), NO_ROW, dtype=np.int64)
+        houses = np.flatnonzero(self.is_kind("house"))
+        owners, first = np.unique(self.participant[houses], return_index=True)
+        self.house[owners] = houses[first]
+        if NO_ROW in self.house:
+            raise ValueError(f"{self.participants[int(self.house.argmin())]} has no house account")
+        self.is_client: Flags = self.is_direct.copy()
+        self.is_client[self.house] = False
+
+    def __len__(self) -> int:
+        return len(self.accounts)
+
+    @cached_property
+    def row_of(self) -> dict[str, int]:
+        return {account.name: row for row, account in enumerate(self.accounts)}
+
+    def is_kind(self, kind: AccountKind) -> Flags:
+        flags: Flags = self.kind == KINDS.index(kind)
+        return flags
+
+    def with_members(self, amounts: Ints) -> Ints:
+        """Each omnibus account's amount gains its members'."""
+        totals = amounts.copy()
+        np.add.at(totals, self.omnibus[self._members], amounts[self._members])
+        return totals
+
+    def with_members_flagged(self, flags: Flags) -> Flags:
+        return self.with_members(flags.astype(np.int64)) > 0
+
+    def by_participant(self, amounts: Ints) -> Ints:
+        """Sums the direct accounts, in whole numbers throughout."""
+        totals = np.zeros(len(self.participants), dtype=np.int64)
+        np.add.at(totals, self.participant, amounts * self.is_direct)
+        return totals
+
+
+def _column(values: Iterable[int]) -> Ints:
+    return np.fromiter(values, dtype=np.int64)

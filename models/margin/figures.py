@@ -1,0 +1,97 @@
+"""Requirements for each account and each clearing participant, as columns of whole yen."""
+
+import numpy as np
+from msgspec import Struct
+
+from models.columns import Flags, Ints
+from models.margin.accounts import AccountColumns
+from models.margin.collateral import CollateralColumns
+from models.margin.model import AccountRisk
+from models.rulebook import Cutoff
+
+
+class AccountFigures(Struct, frozen=True):
+    """An omnibus account has the sum of its members' figures, with no netting of positions."""
+
+    risk: Ints
+    net_option_value: Ints
+    initial_margin: Ints
+    mark_to_market: Ints
+    add_on: Ints  # position and holiday add-ons, less what the participant put up for them
+    delivery_margin: Ints
+    requirement: Ints  # daily: what must be deposited; otherwise: the need
+    deposited: Ints
+    lacking: Ints  # the requirement less the deposit, at least 0
+    incomplete: Flags  # its risk, requirement and what it lacks mean nothing
+    unmarked: Flags  # nor does its mark-to-market
+
+
+class ParticipantFigures(Struct, frozen=True):
+    """Row n is `AccountColumns.participants[n]`."""
+
+    house_requirement: Ints
+    client_requirement: Ints
+    risk_exceeding_collateral: Ints
+    requirement: Ints
+    deposited: Ints
+    shortfall: Ints
+    incomplete_accounts: Ints  # where there are any, only `deposited` means something
+
+
+def account_figures(
+    cutoff: Cutoff,
+    accounts: AccountColumns,
+    risk: AccountRisk,
+    mark_to_market: Ints,
+    unmarked: Flags,
+    collateral: CollateralColumns,
+    add_ons: Ints,
+) -> AccountFigures:
+    summed = accounts.with_members
+    incomplete = risk.incomplete | unmarked
+    incomplete[list(collateral.unvalued)] = True
+    # What is put up for an omnibus account covers whatever its members' add-ons still leave.
+    own_uncovered = np.maximum(add_ons - collateral.for_client, 0)
+    spare_cover = np.maximum(collateral.for_client - add_ons, 0)
+    add_on = np.maximum(summed(own_uncovered) - spare_cover, 0)
+    initial_margin, delivery_margin = summed(risk.initial_margin), summed(accounts.delivery_margin)
+    gain = summed(mark_to_market)
+    # The daily mark-to-market is settled in cash, beside the margin.
+    requirement = initial_margin + add_on + (delivery_margin if cutoff == "daily" else -gain)
+    return AccountFigures(
+        risk=summed(risk.risk),
+        net_option_value=summed(risk.net_option_value),
+        initial_margin=initial_margin,
+        mark_to_market=gain,
+        add_on=add_on,
+        delivery_margin=delivery_margin,
+        requirement=requirement,
+        deposited=collateral.deposited,
+        lacking=np.maximum(requirement - collateral.deposited, 0),
+        incomplete=accounts.with_members_flagged(incomplete),
+        unmarked=accounts.with_members_flagged(unmarked),
+    )
+
+
+def participant_figures(
+    cutoff: Cutoff, accounts: AccountColumns, figures: AccountFigures
+) -> ParticipantFigures:
+    """One account's surplus never covers another's lack."""
+    house = figures.requirement[accounts.house]
+    clients = accounts.by_participant(figures.requirement * accounts.is_client)
+    exceeding = accounts.by_participant(figures.lacking * accounts.is_client)
+    if cutoff == "daily":
+        requirement, deposited = house + clients, accounts.by_participant(figures.deposited)
+        shortfall = accounts.by_participant(figures.lacking)
+    else:
+        requirement, deposited = house + exceeding, figures.deposited[accounts.house]
+        shortfall = np.maximum(requirement - deposited, 0)
+    return ParticipantFigures(
+        house_requirement=house,
+        client_requirement=clients,
+        risk_exceeding_collateral=exceeding,
+        requirement=requirement,
+        deposited=deposited,
+        shortfall=shortfall,
+        incomplete_accounts=accounts.by_participant(figures.incomplete.astype(np.int64)),
+    )

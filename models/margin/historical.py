@@ -1,0 +1,121 @@
+"""Historical VaR: the expected shortfall of all an account's historical groups together."""
+
+from math import ceil
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from models.columns import Flags, Floats, Ints, round_yen
+from models.explanation import ScenarioLoss
+from models.margin.breakdown import SCENARIOS_SHOWN, Breakdown, GroupRisk, PositionRisk
+from models.margin.compiled import position_columns
+from models.margin.historical_losses import HistoricalLosses, scenario_moves
+from models.margin.layout import layout_of
+from models.market import Market
+from models.reference import Scenarios
+from models.valuation import Valuation
+
+# Their losses, 10 kB an account, stay in the processor's cache until the tail is picked.
+_ACCOUNTS_AT_ONCE = 64
+_POSITIONS_AT_ONCE = 1024
+
+
+class HistoricalRisk:
+    """Counts only the market rows flagged in `covered`."""
+
+    def __init__(self, market: Market, valuation: Valuation, covered: Flags, scenarios: Scenarios) -> None:
+        rules = market.rulebook.var
+        self._market, self._covered, self._names = market, covered, scenarios.names
+        self._losses = HistoricalLosses(market, valuation, covered)
+        self._historical_count = scenarios.historical_count
+        self._stress_counted = min(rules.stress_losses_counted, len(self._names) - self._historical_count)
+        self._tail_count = ceil(rules.tail_share * (self._historical_count + self._stress_counted))
+
+    def risks(self, positions: csr_array) -> Floats:
+        self._losses.reprice_held(positions)
+        starts, rows, nets = position_columns(positions)
+        risks = np.empty(positions.shape[0])
+        buffer = np.empty((_ACCOUNTS_AT_ONCE, len(self._names)))
+        for first in range(0, len(risks), _ACCOUNTS_AT_ONCE):
+            last = min(first + _ACCOUNTS_AT_ONCE, len(risks))
+            losses = buffer[: last - first]
+            self._losses.sum_into(losses, starts[first : last + 1], rows, nets)
+            risks[first:last] = self._tail_means(losses)
+        return round_yen(np.maximum(risks, 0.0))
+
+    def _tail_means(self, losses: Floats) -> Floats:
+        """Reorders `losses`."""
+        stress = losses[:, self._historical_count :]
+        stress.sort(axis=1)
+        stress[:, : stress.shape[1] - self._stress_counted] = -np.inf
+        losses.partition(-self._tail_count, axis=1)
+        # Sorted and summed one by one, so that no yen depends on how the partition fell.
+        means: Floats = np.sort(losses[:, -self._tail_count :], axis=1).cumsum(axis=1)[:, -1]
+        return means / self._tail_count
+
+    def breakdown(self, account: csr_array) -> Breakdown:
+        counted = self._covered[account.indices] & (account.data != 0)
+        rows, nets = account.indices[counted], account.data[counted]
+        if not len(rows):
+            return Breakdown([])
+        totals = self._losses.of(account)[0]
+        tail = self._tail(totals)
+        groups = layout_of(self._market).group[rows]
+        held = np.unique(groups).tolist()
+        by_group = [self._tail_losses(rows[groups == n], nets[groups == n], tail) for n in held]
+        shares = _shares_of(int(self.risks(account)[0]), [losses.mean() for losses, _ in by_group])
+        return Breakdown(
+            groups=[
+                GroupRisk(
+                    group=layout_of(self._market).groups[group],
+                    method="historical",
+                    risk=share,
+                    charges=None,
+                    worst_scenarios=self._described(tail, losses, [group]),
+                    positions=positions,
+                )
+                for group, share, (losses, positions) in zip(held, shares, by_group, strict=True)
+            ],
+            worst_scenarios=self._described(tail, totals[tail], held),
+        )
+
+    def _tail(self, totals: Floats) -> Ints:
+        """The scenarios that the mean is taken over, worst first."""
+        order = np.argsort(-totals, kind="stable")
+        is_stress = order >= self._historical_count
+        return order[~is_stress | (is_stress.cumsum() <= self._stress_counted)][: self._tail_count]
+
+    def _tail_losses(self, rows: Ints, nets: Floats, tail: Ints) -> tuple[Floats, list[PositionRisk]]:
+        """These positions' loss in each tail scenario, and each one's mean."""
+        shape = (len(rows), len(self._covered))
+        singly = csr_array((nets, rows, np.arange(len(rows) + 1)), shape=shape)
+        batches = (singly[n : n + _POSITIONS_AT_ONCE] for n in range(0, len(rows), _POSITIONS_AT_ONCE))
+        losses = np.concatenate([self._losses.of(batch)[:, tail] for batch in batches])
+        means = round_yen(losses.mean(axis=1))
+        return losses.sum(axis=0), [
+            PositionRisk(int(row), int(net), int(mean), None)
+            for row, net, mean in zip(rows, nets, means, strict=True)
+        ]
+
+    def _described(self, tail: Ints, losses: Floats, groups: list[int]) -> tuple[ScenarioLoss, ...]:
+        return tuple(
+            ScenarioLoss(scenario=self._names[n], description=self._describe(n, groups), loss=int(loss))
+            for n, loss in zip(tail[:SCENARIOS_SHOWN].tolist(), round_yen(losses), strict=False)
+        )
+
+    def _describe(self, scenario: int, groups: list[int]) -> str:
+        moves, names = scenario_moves(self._market), layout_of(self._market).groups
+        parts = [f"{names[n]} {moves.price_returns[n, scenario]:+.2%}" for n in groups[:SCENARIOS_SHOWN]]
+        if len(groups) == 1:
+            parts.append(f"volatility {moves.volatility_changes[groups[0], scenario] * 100:+.1f} points")
+        kind = "historical" if scenario < self._historical_count else "stress"
+        return f"{kind}: {', '.join(parts)}" + (", …" if len(groups) > SCENARIOS_SHOWN else "")
+
+
+def _shares_of(risk: int, tail_means: list[float]) -> list[int]:
+    """Whole yen that sum to `risk`: the largest share takes the rounding."""
+    if risk == 0:
+        return [0] * len(tail_means)
+    shares = [round(float(mean)) for mean in tail_means]
+    shares[shares.index(max(shares))] += risk - sum(shares)
+    return shares

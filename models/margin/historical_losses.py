@@ -1,0 +1,130 @@
+"""What one long contract of each instrument loses in each historical and stress scenario."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from models.columns import Flags, Floats, Ints
+from models.margin.compiled import Rows, compiled, position_columns
+from models.margin.layout import layout_of
+from models.market import Market, kept_with_market
+from models.prices import UNITS_PER_YEN
+from models.pricing.options import option_value
+from models.pricing.terms import OptionTerms, option_terms
+from models.valuation import Valuation
+
+# Few enough that the formula's intermediate arrays stay in the processor's cache.
+_OPTIONS_AT_ONCE = 8
+
+
+class ScenarioMoves(NamedTuple):
+    """A row for each group of the layout, a column for each scenario; 0 for a group with none."""
+
+    price_returns: Floats
+    volatility_changes: Floats
+
+
+class _LossTables(NamedTuple):
+    # By market row; -1 where the row is not of that kind or not margined this way.
+    future_group: Ints
+    option_entry: Ints
+    future_value: Floats
+    price_returns: Floats
+    # Single precision is within a yen up to 33 million a contract, and halves the memory to be read.
+    option_losses: NDArray[np.float32]
+
+
+@kept_with_market
+def scenario_moves(market: Market) -> ScenarioMoves:
+    groups, scenarios = layout_of(market).groups, market.reference.scenarios
+    shape = (len(groups), len(scenarios.names) if scenarios else 0)
+    moves = ScenarioMoves(np.zeros(shape), np.zeros(shape))
+    for number, group in enumerate(groups):
+        if scenarios and (given := scenarios.groups.get(group)):
+            moves.price_returns[number] = given.price_returns
+            moves.volatility_changes[number] = given.volatility_changes
+    return moves
+
+
+class HistoricalLosses:
+    """An option is repriced when first found in a book, and only once: that is most of VaR's work."""
+
+    def __init__(self, market: Market, valuation: Valuation, covered: Flags) -> None:
+        self._market, self._valuation = market, valuation
+        layout, terms = layout_of(market), option_terms(market)
+        self._terms = terms.take(covered[terms.rows])
+        self._moves = scenario_moves(market)
+        self.scenario_count = self._moves.price_returns.shape[1]
+        option_count = len(self._terms.rows)
+        option_entry = np.full(len(covered), -1, dtype=np.int64)
+        option_entry[self._terms.rows] = np.arange(option_count)
+        self._is_repriced = np.zeros(option_count, dtype=np.bool_)
+        self._tables = _LossTables(
+            future_group=np.where(covered & ~layout.is_option, layout.group, -1),
+            option_entry=option_entry,
+            future_value=valuation.units / UNITS_PER_YEN * market.multipliers,
+            price_returns=self._moves.price_returns,
+            option_losses=np.empty((option_count, self.scenario_count), dtype=np.float32),
+        )
+
+    def reprice_held(self, positions: csr_array) -> None:
+        held = np.zeros(positions.shape[1], dtype=np.bool_)
+        held[positions.indices] = True
+        pending = np.flatnonzero(held[self._terms.rows] & ~self._is_repriced)
+        for first in range(0, len(pending), _OPTIONS_AT_ONCE):
+            entries = pending[first : first + _OPTIONS_AT_ONCE]
+            self._tables.option_losses[entries] = self._repriced(self._terms.take(entries))
+        self._is_repriced[pending] = True
+
+    def sum_into(self, totals: Floats, starts: Ints, rows: Rows, nets: Floats) -> None:
+        """A row of `totals` for each account in `starts`. Its options must have been repriced."""
+        _sum_losses(starts, rows, nets, self._tables, totals)
+
+    def of(self, positions: csr_array) -> Floats:
+        """Accounts × scenarios, so for few accounts only."""
+        self.reprice_held(positions)
+        totals = np.empty((positions.shape[0], self.scenario_count))
+        self.sum_into(totals, *position_columns(positions))
+        return totals
+
+    def _repriced(self, terms: OptionTerms) -> Floats:
+        market, valuation, rows = self._market, self._valuation, terms.rows
+        groups = layout_of(market).group[rows]
+        underlying, dividends = valuation.underlying[rows, None], valuation.dividends[rows, None]
+        volatility = valuation.volatility[rows, None]
+        is_call = terms.is_call[:, None]
+        fixed = (terms.strike[:, None], terms.years[:, None], terms.rate[:, None], terms.carry_yield[:, None])
+        now = option_value(is_call, underlying - dividends, *fixed, volatility)
+        moved = option_value(
+            is_call,
+            underlying * (1 + self._moves.price_returns[groups]) - dividends,
+            *fixed,
+            np.maximum(
+                volatility + self._moves.volatility_changes[groups],
+                market.rulebook.settlement.lowest_volatility,
+            ),
+        )
+        return (now - moved) * market.multipliers[rows, None]
+
+
+@compiled
+def _sum_losses(starts: Ints, rows: Rows, nets: Floats, tables: _LossTables, all_totals: Floats) -> None:
+    for account in range(len(starts) - 1):
+        totals = all_totals[account]
+        for scenario in range(len(totals)):
+            totals[scenario] = 0.0
+        for position in range(starts[account], starts[account + 1]):
+            row, net = rows[position], nets[position]
+            if net != 0 and tables.option_entry[row] >= 0:
+                losses = tables.option_losses[tables.option_entry[row]]
+                for scenario in range(len(totals)):
+                    totals[scenario] += net * losses[scenario]
+            elif net != 0 and tables.future_group[row] >= 0:
+                value, returns = (
+                    net * tables.future_value[row],
+                    tables.price_returns[tables.future_group[row]],
+                )
+                for scenario in range(len(totals)):
+                    totals[scenario] -= value * returns[scenario]

@@ -1,0 +1,67 @@
+"""Where each contract sits for margining: its group, and its month within that group."""
+
+import numpy as np
+from msgspec import Struct
+
+from models.columns import Flags, Floats, Ints
+from models.contracts import Contract
+from models.market import Market, kept_with_market
+
+
+class Layout(Struct, frozen=True):
+    groups: list[str]
+    # By market row:
+    group: Ints  # indexes `groups`
+    month: Ints  # numbers every group's months in one run
+    delta_scale: Floats
+    is_option: Flags
+    on_future: Flags  # an option on a future
+    # By group:
+    first_month: Ints  # a group's months end where the next group's begin, so there is one entry more
+    delivery_month: Ints  # -1 where no future is listed
+
+
+@kept_with_market
+def layout_of(market: Market) -> Layout:
+    groups = list(market.group_multipliers)
+    number_of = {group: number for number, group in enumerate(groups)}
+    places = [(number_of[contract.group], _month_of(contract, market)) for contract in market.contracts]
+    months = {place: number for number, place in enumerate(sorted(set(places)))}
+    nearest = _nearest_futures_months(market)
+    group = np.array([number for number, _ in places], dtype=np.int64)
+    group_multipliers = np.array([float(market.group_multipliers[name]) for name in groups])
+    return Layout(
+        groups=groups,
+        group=group,
+        month=np.array([months[place] for place in places], dtype=np.int64),
+        delta_scale=market.multipliers / group_multipliers[group],
+        is_option=np.array([contract.is_option for contract in market.contracts], dtype=np.bool_),
+        on_future=np.array([_is_on_future(contract) for contract in market.contracts], dtype=np.bool_),
+        first_month=np.searchsorted([number for number, _ in months], np.arange(len(groups) + 1)),
+        delivery_month=np.array(
+            [months[number_of[name], nearest[name]] if name in nearest else -1 for name in groups],
+            dtype=np.int64,
+        ),
+    )
+
+
+def _is_on_future(contract: Contract) -> bool:
+    return contract.product.formula == "futures_option"
+
+
+def _month_of(contract: Contract, market: Market) -> str:
+    """An option on a future sits in its underlying's month."""
+    if _is_on_future(contract):
+        row = market.row_of.get(contract.instrument.underlying or "")
+        if row is not None:
+            return market.contracts[row].instrument.contract_month
+    return contract.instrument.contract_month
+
+
+def _nearest_futures_months(market: Market) -> dict[str, str]:
+    nearest: dict[str, str] = {}
+    for product in {contract.instrument.product for contract in market.contracts}:
+        for future in market.listed_months(product):
+            month = future.instrument.contract_month
+            nearest[future.group] = min(month, nearest.get(future.group, month))
+    return nearest

@@ -1,0 +1,115 @@
+"""Margin by fixed scenarios, group by group: SPAN, and the preset-scenario part of VaR."""
+
+from typing import Literal
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from models.columns import Flags, Floats, Ints
+from models.explanation import GroupCharges, ScenarioLoss
+from models.margin import scan_loop
+from models.margin.breakdown import SCENARIOS_SHOWN, Breakdown, GroupRisk, PositionRisk
+from models.margin.compiled import position_columns
+from models.margin.grids import preset_grid, span_grid
+from models.margin.layout import layout_of
+from models.margin.risk_arrays import parameter_by_group, preset_risk_arrays, span_risk_arrays
+from models.margin.scan_loop import ScanTables, Workspace
+from models.market import Market
+from models.pricing.terms import option_terms
+from models.valuation import Valuation
+
+
+class ScanRisk:
+    """Counts only the market rows flagged in `covered`."""
+
+    def __init__(
+        self, market: Market, valuation: Valuation, covered: Flags, method: Literal["span", "preset"]
+    ) -> None:
+        self._method = method
+        self._layout = layout = layout_of(market)
+        if method == "span":
+            self._grid, arrays = span_grid(market.rulebook), span_risk_arrays(market, valuation)
+        else:
+            terms = option_terms(market)
+            self._grid = preset_grid(market.rulebook)
+            arrays = preset_risk_arrays(market, valuation, terms.take(covered[terms.rows]))
+        has_minimum = layout.is_option & (method == "span")
+        spread_groups, spread_terms = _spreads_in_order(market)
+        self._tables = ScanTables(
+            losses=arrays.losses,
+            contracts=np.column_stack([arrays.deltas * layout.delta_scale, has_minimum * layout.delta_scale]),
+            places=np.column_stack([np.where(covered, layout.group, -1), layout.month]).astype(np.int32),
+            rates=_charge_rates(market),
+            first_month=layout.first_month,
+            delivery_month=layout.delivery_month,
+            volatility_pair=self._grid.volatility_pairs(),
+            unmoved=self._grid.unmoved(),
+            spread_groups=spread_groups,
+            spread_terms=spread_terms,
+        )
+
+    def risks(self, positions: csr_array) -> Floats:
+        return self._run(positions)[0]
+
+    def breakdown(self, account: csr_array) -> Breakdown:
+        _, work = self._run(account)
+        groups = np.where(account.data != 0, self._tables.places[account.indices, 0], -1)
+        return Breakdown(
+            [
+                self._group_risk(group, account.indices[groups == group], account.data[groups == group], work)
+                for group in np.unique(groups[groups >= 0]).tolist()
+            ]
+        )
+
+    def _run(self, positions: csr_array) -> tuple[Floats, Workspace]:
+        risks, work = np.empty(positions.shape[0]), scan_loop.workspace(self._tables)
+        scan_loop.scan_accounts(*position_columns(positions), self._tables, work, risks)
+        return risks, work
+
+    def _group_risk(self, group: int, rows: Ints, nets: Floats, work: Workspace) -> GroupRisk:
+        losses, charges = work.losses[group], work.charges[group]
+        worst = np.argsort(-losses, kind="stable")[:SCENARIOS_SHOWN].tolist()
+        position_losses = nets * self._tables.losses[rows, worst[0]]
+        deltas = nets * self._tables.contracts[rows, scan_loop.DELTA]
+        return GroupRisk(
+            group=self._layout.groups[group],
+            method=self._method,
+            risk=int(charges[scan_loop.RISK]),
+            charges=GroupCharges(
+                scan_risk=int(charges[scan_loop.SCAN]),
+                intra_spread_charge=int(charges[scan_loop.INTRA]),
+                delivery_month_charge=int(charges[scan_loop.DELIVERY]),
+                inter_spread_credit=int(charges[scan_loop.CREDIT]),
+                short_option_minimum=int(charges[scan_loop.MINIMUM]),
+                net_delta=float(charges[scan_loop.NET_DELTA]),
+            ),
+            worst_scenarios=tuple(
+                ScenarioLoss(scenario=str(n + 1), description=self._grid.describe(n), loss=int(losses[n]))
+                for n in worst
+            ),
+            positions=[
+                PositionRisk(int(row), int(net), int(loss), float(delta))
+                for row, net, loss, delta in zip(rows, nets, position_losses, deltas, strict=True)
+            ],
+        )
+
+
+def _charge_rates(market: Market) -> Floats:
+    return np.column_stack(
+        [
+            parameter_by_group(market, "intra_spread_charge", blank=0.0),
+            parameter_by_group(market, "delivery_month_charge", blank=0.0),
+            parameter_by_group(market, "short_option_minimum", blank=0.0),
+        ]
+    )
+
+
+def _spreads_in_order(market: Market) -> tuple[Ints, Floats]:
+    """The rulebook gives the order, and the day gives ratios and rates, with the legs either way round."""
+    number_of = {group: number for number, group in enumerate(layout_of(market).groups)}
+    given = {frozenset((spread.group_a, spread.group_b)): spread for spread in market.reference.spreads}
+    pairs = (frozenset(pair) for pair in market.rulebook.spread_pairs)
+    spreads = [given[pair] for pair in pairs if pair in given and pair <= number_of.keys()]
+    groups = [(number_of[spread.group_a], number_of[spread.group_b]) for spread in spreads]
+    terms = [(spread.ratio_a, spread.ratio_b, spread.credit_rate) for spread in spreads]
+    return np.array(groups, dtype=np.int64).reshape(-1, 2), np.array(terms, dtype=np.float64).reshape(-1, 3)

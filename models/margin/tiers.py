@@ -1,0 +1,86 @@
+"""From accounts' risk to who must deposit what, at every tier."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from models.columns import Flags, Ints
+from models.events import Event
+from models.margin.accounts import AccountColumns
+from models.margin.collateral import CollateralColumns
+from models.margin.customers import customer_events
+from models.margin.figures import AccountFigures, account_figures, participant_figures
+from models.margin.model import AccountRisk
+from models.margin.non_clearing import non_clearing_events
+from models.margin.reports import Report, account_events, cash_settlement_events, participant_events
+from models.market import Market
+from models.rulebook import Cutoff
+
+
+class Shortfall(NamedTuple):
+    account: int  # the row of the account that is called
+    requirement: int
+    deposited: int
+    shortfall: int
+
+
+class Assessment:
+    """One run's result for a shard's accounts."""
+
+    def __init__(
+        self,
+        market: Market,
+        cutoff: Cutoff,
+        accounts: AccountColumns,
+        figures: AccountFigures,
+        collateral: CollateralColumns,
+    ) -> None:
+        self.market, self.cutoff, self.accounts, self.collateral = market, cutoff, accounts, collateral
+        self.figures = figures
+        self.participants = participant_figures(cutoff, accounts, figures)
+
+    def shortfalls(self) -> list[Shortfall]:
+        """The calls that are due: daily for each account, and otherwise for each participant's house."""
+        minimum_call = self.market.reference.minimum_call or 0
+        if self.cutoff == "daily":
+            each = self.figures
+            due = self.accounts.is_direct & ~each.incomplete & (each.lacking > minimum_call)
+            columns = (np.arange(len(due)), each.requirement, each.deposited, each.lacking)
+        else:
+            whole = self.participants
+            due = (whole.incomplete_accounts == 0) & (whole.shortfall > minimum_call)
+            columns = (self.accounts.house, whole.requirement, whole.deposited, whole.shortfall)
+        return [Shortfall(*call) for call in zip(*(column[due].tolist() for column in columns), strict=True)]
+
+    def events(
+        self, revision: int, silent_sources: tuple[str, ...], missing: Callable[[int], dict[str, str]]
+    ) -> Iterator[Event]:
+        """`missing` names what an incomplete account holds that cannot be margined."""
+        report = Report(
+            self.market, self.cutoff, revision, silent_sources, self.accounts, self.figures, self.collateral
+        )
+        called = {self.accounts.accounts[call.account].participant for call in self.shortfalls()}
+        yield from participant_events(report, self.participants, called)
+        yield from account_events(report, missing)
+        if self.cutoff == "daily":
+            yield from customer_events(report)
+            yield from non_clearing_events(report)
+            yield from cash_settlement_events(report)
+
+
+def assess(
+    market: Market,
+    cutoff: Cutoff,
+    accounts: AccountColumns,
+    risk: AccountRisk,
+    mark_to_market: Ints,
+    incomplete: Flags,
+    collateral: CollateralColumns,
+    add_on: Ints,
+    holiday_add_on: Ints,
+) -> Assessment:
+    """`incomplete` flags the accounts whose mark-to-market is not known; `risk` has flags of its own."""
+    add_ons = add_on + holiday_add_on
+    figures = account_figures(cutoff, accounts, risk, mark_to_market, incomplete, collateral, add_ons)
+    return Assessment(market, cutoff, accounts, figures, collateral)

@@ -1,0 +1,41 @@
+"""Why an instrument cannot be margined. Those who hold it are incomplete; it never counts as no risk."""
+
+import numpy as np
+
+from models.columns import Flags
+from models.explanation import GroupMethod
+from models.margin.layout import layout_of
+from models.market import Market
+from models.reference import MarginMethod
+from models.valuation import Valuation
+
+
+def group_methods(market: Market, method: MarginMethod) -> list[GroupMethod]:
+    """One for each group of the layout."""
+    groups = (market.rulebook.group(code) for code in layout_of(market).groups)
+    return [group.var_method if group and method == "var" else "span" for group in groups]
+
+
+def unmarginable_rows(market: Market, valuation: Valuation, methods: list[GroupMethod]) -> dict[int, str]:
+    """Where several things are lacking, the one nearest the price is named."""
+    layout = layout_of(market)
+    causes: dict[int, str] = {}
+
+    def mark(rows: Flags, cause: str) -> None:
+        causes.update(dict.fromkeys(np.flatnonzero(rows).tolist(), cause))
+
+    scenarios = market.reference.scenarios
+    for number, (group, method) in enumerate(zip(layout.groups, methods, strict=True)):
+        parameters = market.reference.parameters.get(group)
+        if method == "historical":
+            if scenarios is None or not scenarios.historical_count or group not in scenarios.groups:
+                mark(layout.group == number, f"there are no VaR scenarios for {group}")
+        elif parameters is None or parameters.price_scan_range is None:
+            mark(layout.group == number, f"{group} has no price_scan_range")
+        elif parameters.volatility_scan_range is None:
+            mark((layout.group == number) & layout.is_option, f"{group} has no volatility_scan_range")
+    mark(layout.is_option & np.isnan(valuation.volatility), "it has no volatility")
+    mark(
+        layout.is_option & np.isnan(valuation.underlying - valuation.dividends), "its underlying has no price"
+    )
+    return causes | valuation.unpriced
