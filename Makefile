@@ -1,0 +1,51 @@
+# Every target sets up what it needs in .venv. All that a machine needs is Python 3.11+ and make.
+
+VENV := .venv
+BIN := $(VENV)/bin
+NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
+PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11 python; do \
+	$$python -c '$(NEW_ENOUGH)' 2>/dev/null && echo $$python && break; done)
+PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
+COMPILE := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 \
+	--no-annotate --custom-compile-command 'make lock'
+
+.PHONY: help demo test lint chaos bench lock
+
+help: ## list the targets; ARGS='...' passes arguments on
+	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile
+
+demo: $(VENV)/.runtime ## play a simulated crash day through Kafka, with the dashboard
+	@$(BIN)/marginwatch demo $(ARGS)
+
+test: $(VENV)/.test ## run the tests, on a real Kafka and Redis
+	$(BIN)/pytest $(ARGS)
+
+lint: $(VENV)/.test ## check style, types and the direction of imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+chaos: $(VENV)/.test ## run the long fault suite
+	$(BIN)/python -m tests.faults.chaos $(ARGS)
+
+bench: $(VENV)/.bench ## run the benchmarks
+	$(BIN)/python -m benchmarks $(ARGS)
+
+# The smaller locks are held to the largest, so that all three fit in one environment.
+lock: $(BIN)/uv ## pin the dependencies again; ARGS=--upgrade takes the newest
+	$(COMPILE) $(ARGS) --all-extras -o requirements/bench.txt
+	$(COMPILE) -c requirements/bench.txt --extra test -o requirements/test.txt
+	$(COMPILE) -c requirements/bench.txt -o requirements/runtime.txt
+
+$(BIN)/pip:
+	@test -n "$(PYTHON)" || { echo "Python 3.11 or later is needed; name it with PYTHON=..." >&2; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+
+$(BIN)/uv: | $(BIN)/pip
+	$(PIP) install uv
+
+$(VENV)/.runtime $(VENV)/.test $(VENV)/.bench: $(VENV)/.%: requirements/%.txt pyproject.toml | $(BIN)/pip
+	@echo "Installing $< into $(VENV) (once; about a minute)"
+	@$(PIP) install --no-compile --requirement $< --editable .
+	@touch $@

@@ -1,0 +1,94 @@
+# The whole service on one host. docs/running-locally.md says how to start it and feed it a day.
+
+x-environment: &environment
+  MARGINWATCH_KAFKA: kafka:19092
+  MARGINWATCH_REDIS: redis://redis:6379/0
+  MARGINWATCH_REDIS_PASSWORD: &redis-password ${MARGINWATCH_REDIS_PASSWORD:?set it in .env}
+  MARGINWATCH_LOG_FORMAT: json
+
+x-service: &service
+  build: .
+  init: true
+  restart: unless-stopped
+  stop_grace_period: 30s
+  cap_drop: [ALL]
+  environment: *environment
+  depends_on:
+    kafka: { condition: service_healthy }
+    redis: { condition: service_healthy }
+  healthcheck:
+    test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/healthz', timeout=4)"]
+    interval: 10s
+    timeout: 5s
+    retries: 3
+    start_period: 60s
+
+services:
+  kafka:
+    image: apache/kafka:4.1.2
+    restart: unless-stopped
+    stop_grace_period: 60s
+    ports: ["127.0.0.1:9092:9092"]
+    volumes: ["kafka-data:/var/lib/kafka/data"]
+    environment:
+      KAFKA_NODE_ID: "1"
+      KAFKA_PROCESS_ROLES: broker,controller
+      KAFKA_LISTENERS: HOST://:9092,INTERNAL://:19092,CONTROLLER://localhost:9093
+      KAFKA_ADVERTISED_LISTENERS: HOST://127.0.0.1:9092,INTERNAL://kafka:19092
+      KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: HOST:PLAINTEXT,INTERNAL:PLAINTEXT,CONTROLLER:PLAINTEXT
+      KAFKA_INTER_BROKER_LISTENER_NAME: INTERNAL
+      KAFKA_CONTROLLER_LISTENER_NAMES: CONTROLLER
+      KAFKA_CONTROLLER_QUORUM_VOTERS: 1@localhost:9093
+      KAFKA_LOG_DIRS: /var/lib/kafka/data
+      KAFKA_AUTO_CREATE_TOPICS_ENABLE: "false"
+      KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: "1"
+      KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR: "1"
+      KAFKA_TRANSACTION_STATE_LOG_MIN_ISR: "1"
+      KAFKA_GROUP_INITIAL_REBALANCE_DELAY_MS: "0"
+    healthcheck:
+      test: [CMD, /opt/kafka/bin/kafka-cluster.sh, cluster-id, --bootstrap-server, "kafka:19092"]
+      interval: 15s
+      timeout: 15s
+      retries: 5
+      start_period: 30s
+
+  redis:
+    image: redis:7.4-alpine
+    restart: unless-stopped
+    command: [redis-server, --appendonly, "yes", --requirepass, *redis-password]
+    ports: ["127.0.0.1:6379:6379"]
+    volumes: ["redis-data:/data"]
+    environment:
+      REDISCLI_AUTH: *redis-password
+    healthcheck:
+      test: [CMD-SHELL, "redis-cli ping | grep -q PONG"]
+      interval: 5s
+      timeout: 3s
+      retries: 10
+
+  worker:
+    <<: *service
+    command: [worker, --metrics-host, "0.0.0.0", --metrics-port, "8000"]
+    deploy:
+      replicas: 2
+
+  notifier:
+    <<: *service
+    command: [notifier, --metrics-host, "0.0.0.0", --metrics-port, "8000"]
+    environment:
+      <<: *environment
+      MARGINWATCH_WEBHOOK: ${MARGINWATCH_WEBHOOK:?set it in .env}
+      MARGINWATCH_WEBHOOK_SECRET: ${MARGINWATCH_WEBHOOK_SECRET:-}
+
+  dashboard:
+    <<: *service
+    command: [dashboard, --host, "0.0.0.0", --port, "8000"]
+    ports: ["127.0.0.1:8000:8000"]
+    environment:
+      <<: *environment
+      MARGINWATCH_OPERATOR_TOKENS: ${MARGINWATCH_OPERATOR_TOKENS:?set it in .env}
+      MARGINWATCH_VIEWER_TOKENS: ${MARGINWATCH_VIEWER_TOKENS:-}
+
+volumes:
+  kafka-data:
+  redis-data:
