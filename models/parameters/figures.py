@@ -90,19 +90,17 @@ def _range(group: Subject, *, near: bool) -> Figure:
 
 
 def _volatility_scan_range(group: Subject) -> Figure:
-    family = group.code.partition("-")[0]
-    has_options = any(row.is_option and row.group == family for row in group.past.rulebook.products.values())
-    if not group.is_financial and not has_options:
+    if not group.is_financial and not group.has_options():
         return _NOT_CHARGED
     days = group.market.holding_days
-    levels = base_volatility(group, group.longest(group.market.periods), days)
+    levels = _base_volatility(group, group.longest(group.market.periods), days)
     change, steps = group.worst_period(
         levels - earlier(levels, days), "changes in base volatility", two_sided=group.market.two_sided
     )
     return Figure(round_up_to_multiple(exact(change), group.settings.volatility_step), "percentile", steps)
 
 
-def base_volatility(group: Subject, count: int, lead_in: int) -> Floats:
+def _base_volatility(group: Subject, count: int, lead_in: int) -> Floats:
     """The user's series; or, if the rulebook gives a number of days, the historical volatility."""
     if (days := group.rules.base_volatility_days) is None:
         return group.past.column(volatility_series(group.code), count, lead_in=lead_in)
@@ -144,7 +142,7 @@ def _short_option_minimum(group: Subject) -> Figure:
     else:
         months = group.months(1, 1)
         if math.isnan(settled := months.nth(months.prices, month)[0]):
-            raise NotCalculable(f"{group.code} has no price for contract month {month} on {group.past.day}")
+            raise NotSupplied(f"{group.code} has no price for contract month {month} on {group.past.day}")
         label, price = f"settlement price of contract month {month}", exact(settled)
     steps = [Step(label, float(price)), Step("multiplier", float(group.multiplier))]
     return Figure(whole_yen(share * price * group.multiplier), f"{share:%} of the price", steps)

@@ -74,7 +74,7 @@ def _leg(group: Subject, count: int) -> _Leg:
                 raise
             warnings.append(f"the closes of {group.code} stand in for its front month, which lacks history")
         else:
-            month = 1 if group.is_financial or group.method == "electricity" else group.rules.spread_month
+            month = group.standing_month()
             return _Leg(size * months.nth(months.prices, month), size * months.nth(months.changes, month))
     values = size * group.closes(count, lead_in=days)
     return _Leg(values[days:], values[days:] - values[:-days], warnings)

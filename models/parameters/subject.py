@@ -16,7 +16,9 @@ from models.parameters.working import NotCalculable, Step, exact, largest
 
 
 class Subject:
-    def __init__(self, past: Past, code: str, multiplier: Decimal | None = None) -> None:
+    def __init__(
+        self, past: Past, code: str, multiplier: Decimal | None = None, method: Method | None = None
+    ) -> None:
         if (row := past.rulebook.group(code)) is None:
             raise InputError(f"{code!r} is not a group in the rulebook")
         self.past, self.code, self.settings = past, code, past.settings
@@ -25,7 +27,7 @@ class Subject:
         self.is_security = row.family == "security"
         self.rules = self.settings.of_group(code)
         self.market = self.settings.financial if self.is_financial else self.settings.commodity
-        self.method: Method = self.rules.method or self.market.method
+        self.method: Method = method or self.rules.method or self.market.method
         self.future = past.rulebook.products.get(past.rulebook.main_product(code))
         self.is_rolling_spot = self.future is not None and self.future.expires_by == "never"
         self.has_months = self.future is not None and not self.is_rolling_spot
@@ -60,6 +62,28 @@ class Subject:
 
     def months(self, count: int, holding_days: int) -> Months:
         return self.past.months(self.code, count, holding_days)
+
+    def standing_month(self) -> int | None:
+        """The contract month that stands for the group in a spread; None is the farthest."""
+        return 1 if self.is_financial or self.method == "electricity" else self.rules.spread_month
+
+    def moves(self, count: int, holding_days: int) -> tuple[Floats, Floats]:
+        """The group's price, and what it was the holding period before, on days that need not be covered."""
+        if self.is_financial or not self.has_months:
+            values = self.underlying()
+            closes = np.array([float(values.get(day, "nan")) for day in self.past.days(count + holding_days)])
+            return closes[holding_days:], closes[:-holding_days]
+        months, month = self.past.months(self.code, count, holding_days, whole=False), self.standing_month()
+        return months.nth(months.prices, month), months.nth(months.before, month)
+
+    def first_day(self) -> date:
+        if self.is_financial or not self.has_months:
+            return min(self.underlying())
+        return self.past.first_day_of_months(self.code)
+
+    def has_options(self) -> bool:
+        family = self.code.partition("-")[0]
+        return any(row.is_option and row.group == family for row in self.past.rulebook.products.values())
 
     def longest(self, periods: Sequence[str]) -> int:
         return max(map(self.past.count_in, periods))

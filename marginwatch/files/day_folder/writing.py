@@ -68,7 +68,7 @@ def _tables(start: StartOfDay) -> Iterator[tuple[layout.Table, Rows]]:
         yield table, [structs.astuple(row) for row in rows]
     yield layout.TONA_FIXINGS, sorted(market.tona_fixings.items())
     yield layout.TONA_CURVE, sorted(market.tona_curve.items())
-    yield layout.SCENARIOS, _scenario_rows(market.scenarios) if market.scenarios else []
+    yield layout.SCENARIOS, scenario_rows(market.scenarios) if market.scenarios else []
     yield layout.HOLDINGS, _holding_rows(books.holdings)
 
 
@@ -84,7 +84,7 @@ def _write(folder: Path, table: layout.Table, rows: Rows) -> None:
         write_table(folder / table.file, header, ([row[at] for at in kept] for row in rows))
 
 
-def _scenario_rows(scenarios: Scenarios) -> Rows:
+def scenario_rows(scenarios: Scenarios) -> Rows:
     kinds = [
         "historical" if at < scenarios.historical_count else "stress" for at in range(len(scenarios.names))
     ]
