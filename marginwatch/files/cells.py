@@ -60,7 +60,7 @@ def real(lowest: Bound, highest: Bound, *, hint: str = "") -> Cell:
 
 def whole(lowest: int, highest: int) -> Cell:
     def parse(text: str, notation: Notation) -> int:
-        is_plain = text.isdecimal() and len(text) <= _MOST_WHOLE_DIGITS
+        is_plain = text.isascii() and text.isdecimal() and len(text) <= _MOST_WHOLE_DIGITS
         value = int(text) if is_plain else notation.number(text, whole=True)
         _check_range(value, lowest, highest)
         if value != int(value):

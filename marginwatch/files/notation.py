@@ -13,7 +13,7 @@ Family = Literal["number", "date"]
 _LONGEST_NUMBER = 60
 _MINUS_SIGNS = str.maketrans("−–‐▲△", "-----")
 _NUMBER = re.compile(
-    r"(?P<sign>[-+]?) ?(?:[¥\\] ?)?(?P<late_sign>-?)(?P<digits>[\d.,][\d.,'’ ]*?)"
+    r"(?P<sign>[-+]?) ?(?:[¥\\] ?)?(?P<late_sign>(?<![-+])-)?(?P<digits>[\d.,][\d.,'’ ]*?)"
     r"(?P<exponent>[eE][-+]?\d{1,3})? ?(?:(?P<percent>%)|円|¥)?",
     re.ASCII,
 )

@@ -15,10 +15,10 @@ from models.contracts import Contract, resolve
 from models.pricing.options import option_value
 from models.pricing.terms import DAYS_IN_YEAR
 
-JGB_CARRY = -0.008
 SECURITY_DIVIDEND = 40.0
 SECURITY_EX_DATE = date(2024, 8, 29)
 
+_JGB_CARRY = -0.008
 _CALM_VOLATILITY = 0.19
 
 
@@ -83,17 +83,23 @@ class Board:
 
     def _terms_of(self, contract: Contract) -> tuple[float, ...]:
         instrument, formula = contract.instrument, contract.product.formula
-        carry = {"index_future": RATE - DIVIDEND_YIELD, "index_option": RATE - DIVIDEND_YIELD}
         pays = formula == "security_option" and self.day < SECURITY_EX_DATE <= instrument.expiry
         underlying = underlying_of(contract.group)
         return (
             float(instrument.strike or underlying.level),
             (instrument.expiry - self.day).days / DAYS_IN_YEAR,
-            JGB_CARRY if contract.group.startswith("JGB") else carry.get(formula or "", 0),
+            carry_of(contract),
             SECURITY_DIVIDEND if pays else 0,
             underlying.daily_volatility * 20,
             underlying.is_equity,
         )
+
+
+def carry_of(contract: Contract) -> float:
+    """The yearly rate at which later months stand above the underlying."""
+    if contract.product.formula in ("index_future", "index_option"):
+        return RATE - DIVIDEND_YIELD
+    return _JGB_CARRY if contract.group.startswith("JGB") else 0
 
 
 def _ticks_of(contract: Contract) -> tuple[float, ...]:

@@ -136,7 +136,7 @@ def _whole_market(plan: Plan, board: Board) -> MarketReference:
         scenarios=past.scenarios(board),
         dividends=reference.DIVIDENDS if plan.all_products else [],
         assets=reference.ASSETS,
-        history=past.history(board),
+        history=past.history(plan, board),
     )
 
 

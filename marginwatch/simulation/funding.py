@@ -23,7 +23,7 @@ _FRIGHT = 0.25
 _OPENING_COVER = 1.25
 _FULL_COVER = 1.1
 _FLAT_HOUSE_YEN = 50_000_000
-_WIDER_AFTER_CRASH = 3.0  # the trigger raises the ranges
+_WIDER_AFTER_CRASH = 2.0  # the trigger raises the ranges
 _ROWS_AT_ONCE = 2_000_000
 
 

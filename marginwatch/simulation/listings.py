@@ -4,17 +4,19 @@ import math
 from collections.abc import Iterator
 from datetime import date, timedelta
 from decimal import Decimal
+from functools import cache
 from itertools import count
 
 from marginwatch.simulation.plan import Plan
 from marginwatch.simulation.underlyings import DIVIDEND_YIELD, RATE, SECURITIES, underlying_of
+from models.calendar import Calendar
 from models.prices import plain
 from models.reference import Instrument
-from models.rulebook import Product, Rulebook
+from models.rulebook import Rulebook
 
 Month = tuple[str, date, date]  # YYYY-MM, last trading day, expiry
 
-# Product -> (how many months are listed, one in how many calendar months), most traded first.
+# Product -> its `cycle_of`, most traded first.
 _CORE_FUTURES = {"NK225F": (3, 3), "NK225M": (6, 1), "TOPIXF": (3, 3), "TOPIXM": (3, 3), "NK225U": (2, 1)}
 _CORE_OPTION = "NK225O"
 _CENTRE_STRIKE = 34_000
@@ -31,29 +33,32 @@ def listed_instruments(plan: Plan, day: date, rulebook: Rulebook) -> list[Instru
     for code, product in rulebook.products.items() if plan.all_products else ():
         if code not in (*_CORE_FUTURES, _CORE_OPTION):
             others += (_few_options if product.is_option else _futures)(code, day, rulebook)
-    option_count = plan.instruments - sum(months for months, _ in _CORE_FUTURES.values())
+    option_count = plan.instruments - sum(listed for listed, _ in _CORE_FUTURES.values())
     futures.sort(key=lambda each: (not each.leading, each.expiry))
     return [*futures, *others, *_core_options(option_count, day, rulebook)]
 
 
-def _months(day: date, rulebook: Rulebook, listed: int, every: int) -> Iterator[Month]:
+def months(day: date, rulebook: Rulebook, listed: int, every: int) -> Iterator[Month]:
     for serial in count(day.year * 12 + day.month - 1):
-        if (serial + 1) % every == 0 and (month := _month(serial, rulebook))[2] >= day:
+        if (serial + 1) % every == 0 and (month := _month(serial, rulebook.calendar))[2] >= day:
             yield month
             listed -= month[1] >= day
             if not listed:
                 return
 
 
-def _month(serial: int, rulebook: Rulebook) -> Month:
+@cache
+def _month(serial: int, calendar: Calendar) -> Month:
     """Expiry is the second Friday, or the business day before it."""
     first = date(serial // 12, serial % 12 + 1, 1)
     second_friday = first + timedelta(days=(_FRIDAY - first.weekday()) % 7 + 7)
-    expiry = rulebook.calendar.previous_business_day(second_friday + timedelta(days=1))
-    return f"{first:%Y-%m}", rulebook.calendar.previous_business_day(expiry), expiry
+    expiry = calendar.previous_business_day(second_friday + timedelta(days=1))
+    return f"{first:%Y-%m}", calendar.previous_business_day(expiry), expiry
 
 
-def _cycle(code: str, product: Product, rulebook: Rulebook) -> tuple[int, int]:
+def cycle_of(code: str, rulebook: Rulebook) -> tuple[int, int]:
+    """How many months of a product are listed, and one in how many calendar months."""
+    product = rulebook.products[code]
     if code in _CORE_FUTURES:
         return _CORE_FUTURES[code]
     if product.sized_by:
@@ -66,10 +71,10 @@ def _futures(code: str, day: date, rulebook: Rulebook) -> Iterator[Instrument]:
     if product.expires_by == "never":
         yield Instrument(code, code, f"{_NO_EXPIRY:%Y-%m}", _NO_EXPIRY, _NO_EXPIRY)
         return
-    months = list(_months(day, rulebook, *_cycle(code, product, rulebook)))
-    nearest = next(month for month in months if month[1] >= day)
+    listed = list(months(day, rulebook, *cycle_of(code, rulebook)))
+    nearest = next(month for month in listed if month[1] >= day)
     is_index, is_tona = product.formula == "index_future", product.formula == "tona_future"
-    for month in months:
+    for month in listed:
         expiry = month[2]
         yield Instrument(
             _name(code, month),
@@ -78,7 +83,9 @@ def _futures(code: str, day: date, rulebook: Rulebook) -> Iterator[Instrument]:
             leading=True if month == nearest and not product.follows else None,
             rate=RATE if is_index else None,
             dividend_yield=DIVIDEND_YIELD if is_index else None,
-            reference_start=_month(expiry.year * 12 + expiry.month - 4, rulebook)[2] if is_tona else None,
+            reference_start=_month(expiry.year * 12 + expiry.month - 4, rulebook.calendar)[2]
+            if is_tona
+            else None,
             reference_end=expiry if is_tona else None,
         )
 
@@ -87,14 +94,14 @@ def _core_options(total: int, day: date, rulebook: Rulebook) -> list[Instrument]
     listed = min(12, max(2, total // 90))
     each_month = math.ceil(total / listed)
     step = next(step for step in _STRIKE_STEPS if step * each_month / 2 <= _STRIKES_SPAN)
-    months = list(_months(day, rulebook, listed, 1))
+    expiries = list(months(day, rulebook, listed, 1))
     options = []
     for place in range(each_month):
         # Outwards from the centre: 0, -1, 1, -2, 2 steps, a put and a call at each.
         ring = place // 2
         strike = Decimal(_CENTRE_STRIKE + step * (ring // 2 if ring % 2 == 0 else -(ring + 1) // 2))
         short_by = max(0, (place + 1) * listed - total)
-        for month in months[: len(months) - short_by]:
+        for month in expiries[: len(expiries) - short_by]:
             options.append(_option(_CORE_OPTION, rulebook, month, strike, is_put=place % 2 == 0))
     return options
 
@@ -104,7 +111,7 @@ def _few_options(code: str, day: date, rulebook: Rulebook) -> Iterator[Instrumen
     level, move = (underlying := underlying_of(product.group)).level, underlying.range_share
     step = Decimal(f"{level * move:.1g}")
     centre = round(Decimal(level) / step) * step
-    for month in _months(day, rulebook, 1, _cycle(code, product, rulebook)[1]):
+    for month in months(day, rulebook, 1, cycle_of(code, rulebook)[1]):
         names: tuple[str | None, ...] = (None,)
         if product.formula == "futures_option":
             names = (_name(rulebook.main_product(product.group), month),)

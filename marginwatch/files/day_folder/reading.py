@@ -23,6 +23,7 @@ from marginwatch.files.day_folder.positions import read_positions
 from marginwatch.files.day_folder.scenarios import check_scenarios, read_scenarios
 from marginwatch.files.day_folder.settings import Settings, read_overlay, read_settings
 from marginwatch.files.day_folder.source import Source, find_files
+from marginwatch.files.history import read_history
 from models.accounts import Account, AccountReference
 from models.contracts import group_of
 from models.day import Directory, StartOfDay
@@ -136,11 +137,7 @@ def _read_the_rest(
         formula_inputs.read_dividends(source, listed),
     )
     source.faults.raise_any()
-    history = {}
-    if HISTORY_FILE in source.files:
-        from marginwatch.files.history import read_history
-
-        history = read_history(source.files[HISTORY_FILE])
+    history = read_history(source.files[HISTORY_FILE]) if HISTORY_FILE in source.files else {}
     return StartOfDay(structs.replace(market, bonds=bonds, dividends=dividends, history=history), books)
 
 
