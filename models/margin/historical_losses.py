@@ -112,19 +112,46 @@ class HistoricalLosses:
 @compiled
 def _sum_losses(starts: Ints, rows: Rows, nets: Floats, tables: _LossTables, all_totals: Floats) -> None:
     for account in range(len(starts) - 1):
-        totals = all_totals[account]
+        totals, held = all_totals[account], slice(starts[account], starts[account + 1])
         for scenario in range(len(totals)):
             totals[scenario] = 0.0
-        for position in range(starts[account], starts[account + 1]):
-            row, net = rows[position], nets[position]
-            if net != 0 and tables.option_entry[row] >= 0:
-                losses = tables.option_losses[tables.option_entry[row]]
-                for scenario in range(len(totals)):
-                    totals[scenario] += net * losses[scenario]
-            elif net != 0 and tables.future_group[row] >= 0:
-                value, returns = (
-                    net * tables.future_value[row],
-                    tables.price_returns[tables.future_group[row]],
-                )
-                for scenario in range(len(totals)):
-                    totals[scenario] -= value * returns[scenario]
+        _add_futures(rows[held], nets[held], tables, totals)
+        _add_options(rows[held], nets[held], tables, totals)
+
+
+@compiled
+def _add_futures(rows: Rows, nets: Floats, tables: _LossTables, totals: Floats) -> None:
+    for position in range(len(rows)):
+        group = tables.future_group[rows[position]]
+        if group >= 0 and nets[position] != 0:
+            value, returns = nets[position] * tables.future_value[rows[position]], tables.price_returns[group]
+            for scenario in range(len(totals)):
+                totals[scenario] -= value * returns[scenario]
+
+
+@compiled
+def _add_options(rows: Rows, nets: Floats, tables: _LossTables, totals: Floats) -> None:
+    """Four at a time: the loop waits on memory, and four reads wait together."""
+    position = 0
+    while True:
+        position, net_a, a = _next_option(position, rows, nets, tables, 0)
+        if net_a == 0:
+            return
+        position, net_b, b = _next_option(position, rows, nets, tables, a)
+        position, net_c, c = _next_option(position, rows, nets, tables, a)
+        position, net_d, d = _next_option(position, rows, nets, tables, a)
+        losses = tables.option_losses
+        losses_a, losses_b, losses_c, losses_d = losses[a], losses[b], losses[c], losses[d]
+        for n in range(len(totals)):
+            totals[n] += net_a * losses_a[n] + net_b * losses_b[n] + net_c * losses_c[n] + net_d * losses_d[n]
+
+
+@compiled
+def _next_option(
+    start: int, rows: Rows, nets: Floats, tables: _LossTables, filler: int
+) -> tuple[int, float, int]:
+    """Where to go on from, and the option's net and entry. Past the last, no contracts of `filler`."""
+    for position in range(start, len(rows)):
+        if nets[position] != 0 and tables.option_entry[rows[position]] >= 0:
+            return position + 1, nets[position], tables.option_entry[rows[position]]
+    return len(rows), 0.0, filler
