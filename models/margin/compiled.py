@@ -1,7 +1,7 @@
 """Compiles the inner loops, which numpy alone would run several times slower."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, Final, TypeVar, cast
 
 import numba
 import numpy as np
@@ -27,7 +27,7 @@ def compiled(function: _Function) -> _Function:
 
 def position_columns(positions: csr_array) -> tuple[Ints, Rows, Floats]:
     """Account starts, market rows and net contracts, in the one form that the loops are compiled for."""
-    form = ("C", "W", "A")
+    form: Final = ("C", "W", "A")
     return (
         np.require(positions.indptr, np.int64, form),
         np.require(positions.indices, np.int32, form),
