@@ -1,19 +1,21 @@
 """`marginwatch sample-day`."""
 
 import shlex
+from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import click
 
+from marginwatch.options import Decorated
 from marginwatch.simulation.plan import LIMITS, Plan
 from models.errors import InputError
 
 _DEFAULTS = Plan()
 
 
-def _size(name: str, help_: str) -> Any:
+def _size(name: str, help_: str) -> Callable[[Decorated], Decorated]:
     flag = "--" + name.replace("_", "-")
     return click.option(
         flag, type=click.IntRange(*LIMITS[name]), default=getattr(_DEFAULTS, name), help=help_

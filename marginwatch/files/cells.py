@@ -1,6 +1,7 @@
 """The kinds of cell that a table's column can hold."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -123,6 +124,8 @@ def _name(text: str, _notation: Notation) -> str:
         return text
     if UNDECODABLE in text:
         raise CellError(f"cannot be read: {SAVE_AS_UTF8}")
+    if any(map(unicodedata.combining, text)):
+        text = unicodedata.normalize("NFC", text)  # macOS stores an accent as a character of its own
     # A code typed in full width is the same code, but a Japanese name must stay as feeds send it.
     return narrowed if (narrowed := narrow(text)).isascii() else text
 

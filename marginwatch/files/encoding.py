@@ -24,6 +24,8 @@ _MARKS = (
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # Western accents often decode as cp932 too, but then stand alone inside a Latin word.
 _JAPANESE = re.compile(r"[^\x00-\x7f]{2}|[\u3000-\u30ff\uff01-\uff5e]|(?<![A-Za-z])[\u4e00-\u9fff](?![a-z])")
+# What cp932 makes of many Chinese, Korean and Cyrillic letters.
+_PRIVATE_USE = re.compile(r"[\ue000-\uf8ff]")
 
 
 def open_text(path: Path) -> TextIO:
@@ -71,7 +73,10 @@ def _is_japanese(path: Path) -> bool:
     found = False
     try:
         for text in _decoded_blocks(path, "cp932"):
-            found = found or (not text.isascii() and _JAPANESE.search(text) is not None)
+            if not text.isascii():
+                if _PRIVATE_USE.search(text):
+                    return False
+                found = found or _JAPANESE.search(text) is not None
     except UnicodeDecodeError:
         return False
     return found

@@ -39,8 +39,8 @@ class Board:
         self.schedule = np.array([each.product.schedule for each in contracts])
         self.group_place: Ints = np.array([self.paths.place_of[each.group] for each in contracts])
         self._is_call = np.array([each.instrument.put_call == "call" for each in contracts])
-        self._terms = np.array([self._terms_of(each) for each in contracts]).T
-        self._ticks = np.array([_ticks_of(each) for each in contracts]).T
+        self._terms: Floats = np.array([self._terms_of(each) for each in contracts]).T
+        self._ticks: Floats = np.array([_ticks_of(each) for each in contracts]).T
 
     def values(
         self, rows: Ints, moments_us: Ints | int, move: Floats | float = 0, fright: float = 0
@@ -61,11 +61,13 @@ class Board:
         at_the_money = _CALM_VOLATILITY + (index - _CALM_VOLATILITY) / (1 + 4 * years)
         moneyness = np.log(strike / self.paths.at(self.group_place[rows], moments_us))
         smile = np.clip(1 - 1.1 * moneyness + 2 * moneyness**2, 0.8, 1.8)
-        return np.where(is_equity > 0, at_the_money * smile, own_volatility)
+        volatilities: Floats = np.where(is_equity > 0, at_the_money * smile, own_volatility)
+        return volatilities
 
     def ticks(self, rows: Ints, values: Floats) -> Floats:
         tick, finer_up_to, finer_tick = self._ticks[:, rows]
-        return np.where(values <= finer_up_to, finer_tick, tick)
+        ticks: Floats = np.where(values <= finer_up_to, finer_tick, tick)
+        return ticks
 
     def prices(self, rows: Ints, moments_us: Ints | int) -> Floats:
         """On the nearest tick, and at least one."""

@@ -313,7 +313,7 @@ def test_the_digest_ignores_how_the_folder_was_saved(folder_of, start):
     for name, text in WHOLE.items():
         header, *rows = text.splitlines()
         resaved = "\n".join([header.upper(), *reversed(rows)]).replace(",", "\t").replace("144.50", "144.5")
-        files[name.replace(".csv", ".TXT")] = resaved if name.endswith(".csv") else text
+        files[name.replace(".csv", ".TXT")] = resaved if name.endswith(".csv") else f"# Ours\n{text}"
     assert folder_digest(read_day_folder(folder_of(files, "utf-16"))) == folder_digest(start)
 
 

@@ -57,7 +57,8 @@ def test_encoding_and_line_ends_change_nothing(read, encoding, line_end):
         CLEAN.replace(",", " , "),
         CLEAN.rstrip(),
         CLEAN + "\x1a",
-        'price,note,trade_date,name\n31458.42,"two\nlines, ""quoted""",2024/8/5,日経\n"1,620,000",,2024/8/13,B',
+        'price,note,trade_date,name\n31458.42,"two\nlines, ""quoted""",2024/8/5,日経\n'
+        '"1,620,000",,2024/8/13,B',
         ',name,trade_date,price\n0,日経,2024-08-05,31458.42\n1,="B",2024-08-13,1620000.0\n',
     ],
 )
@@ -194,6 +195,10 @@ def test_flags_and_choices_ignore_case(read_cells):
 
 def test_a_full_width_code_is_narrowed_but_a_japanese_name_is_kept(read_cells):
     assert read_cells(cells.NAME, "Ｐ１", "ﾃｽﾄ１") == ["P1", "ﾃｽﾄ１"]
+
+
+def test_an_accent_stored_apart_makes_the_same_name(read_cells):
+    assert read_cells(cells.NAME, "e\u0301", "\u30ab\u3099") == ["é", "ガ"]
 
 
 def test_a_western_code_page_is_never_read_as_japanese(read):

@@ -13,7 +13,7 @@ def read_assets(source: Source) -> dict[str, Asset]:
     assets = {}
     for row, values in source.rows(ASSETS):
         asset = Asset(values.pop("asset"), **values)
-        if asset.name == YEN_CASH and (asset.kind, asset.price, asset.haircut) != ("cash", 1, 0):
+        if asset.name == YEN_CASH and (asset.kind != "cash" or asset.price != 1 or asset.haircut):
             source.fault(ASSETS, row, "asset", f"{YEN_CASH} is always cash at a price of 1 with no haircut")
         assets[asset.name] = asset
     return assets

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import tomllib
 from collections.abc import Iterator
 from decimal import Decimal
 from operator import attrgetter
@@ -29,8 +30,9 @@ def folder_digest(start: StartOfDay) -> str:
 
 def _parts(start: StartOfDay) -> Iterator[bytes]:
     books = start.books
-    for name, value in msgspec.structs.asdict(start.market).items():
-        if value is not None and value not in ("", [], {}):  # so a field added later changes no old digest
+    rules = tomllib.loads(start.market.rulebook_overlay, parse_float=Decimal)
+    for name, value in (msgspec.structs.asdict(start.market) | {"rulebook_overlay": rules}).items():
+        if value not in (None, [], {}):  # so a field added later changes no old digest
             yield name.encode()
             yield b"".join(sorted(map(_canonical, value))) if isinstance(value, list) else _canonical(value)
     yield _canonical(books.positions_complete)

@@ -52,7 +52,7 @@ def _read_columns(source: Source, accounts: list[str], instruments: list[str]) -
 
 def _net(source: Source, batch: Batch) -> Ints:
     long, short = (np.array(batch.values[side], np.float64) for side in ("long", "short"))  # blank is NaN
-    for at in np.flatnonzero(np.isnan(long) & np.isnan(short)):
+    for at in np.flatnonzero(np.isnan(long) & np.isnan(short)).tolist():
         source.fault(POSITIONS, batch.rows[at], "long", "long and short are both blank; write 0 for none")
     net: Ints = (np.nan_to_num(long) - np.nan_to_num(short)).astype(np.int64)
     return net
