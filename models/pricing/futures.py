@@ -13,10 +13,11 @@ from models.reference import DeliverableBond, Instrument
 
 _FACE_VALUE = 100
 _WEDNESDAY = 2
+_LARGEST_EXPONENT = 100
 
 
 def index_future_price(index: float, rate: float, dividend_yield: float, years: float) -> float:
-    return index * math.exp((rate - dividend_yield) * years)
+    return index * _exp((rate - dividend_yield) * years)
 
 
 def jgb_future_price(
@@ -70,7 +71,7 @@ def tona_future_price(
     """`fixed` is the period so far, as (fixing, days that it applies); the curve supplies the rest."""
     start, end = period
     growth = math.prod(1 + fixing * days / DAYS_IN_YEAR for fixing, days in fixed)
-    growth *= math.exp(_log_growth(day, end, curve) - _log_growth(day, start, curve))
+    growth *= _exp(_log_growth(day, end, curve) - _log_growth(day, start, curve))
     return 100 - 100 * (growth - 1) / years_between(start, end)
 
 
@@ -81,3 +82,8 @@ def _log_growth(day: date, until: date, curve: Mapping[int, float]) -> float:
     terms = sorted(curve)
     rate = np.interp((until - day).days, terms, [curve[term] for term in terms])
     return float(rate) * years_between(day, until)
+
+
+def _exp(exponent: float) -> float:
+    """A mistyped year gives an absurd price, which settlement refuses, and not an overflow."""
+    return math.exp(min(exponent, _LARGEST_EXPONENT))

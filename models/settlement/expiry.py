@@ -3,7 +3,7 @@
 from decimal import Decimal
 
 from models.contracts import Contract
-from models.prices import from_units, round_to_nearest_tick
+from models.prices import LARGEST_PRICE, from_units, round_to_nearest_tick
 from models.pricing.futures import tona_period
 from models.settlement.links import followed_contracts
 from models.settlement.outcomes import OVERRIDE_RULE, Choice, Lack
@@ -89,7 +89,7 @@ def _special_quotation(run: Run, contract: Contract) -> Decimal | None:
 def _compounded_tona(run: Run, future: Contract) -> Choice | None:
     _, end = tona_period(future.instrument)
     value = theoretical_value(run, future)
-    if end > run.market.day or isinstance(value, Lack):
+    if end > run.market.day or isinstance(value, Lack) or not 0 < value <= LARGEST_PRICE:
         return None
     price = round_to_nearest_tick(value, run.market.rulebook.settlement.tona_final_step)
     return _final(price, "100 less the compounded fixings")

@@ -3,11 +3,12 @@
 from msgspec import Struct
 
 from models.contracts import Contract
+from models.prices import LARGEST_PRICE
 from models.rulebook.schema import RuleName
 from models.settlement.calendar_spreads import is_deferred, previous_spread, spread_trade, theoretical_spread
 from models.settlement.expiry import final_future_price
 from models.settlement.links import follows_another, linked, nearest_month
-from models.settlement.outcomes import OVERRIDE_RULE, Choice, Outcome
+from models.settlement.outcomes import OUT_OF_RANGE, OVERRIDE_RULE, Choice, Outcome
 from models.settlement.periods import AFTERNOON, DAY_SESSION, LAST_MINUTES, TRADING_DAY, WINDOW
 from models.settlement.run import Run, Step
 from models.settlement.steps import (
@@ -115,4 +116,7 @@ def price_future(run: Run, future: Contract) -> Outcome:
     if future.name in run.overrides:
         return Choice(run.overrides[future.name], "override", OVERRIDE_RULE)
     rule = FUTURES_RULES[future.product.rule]
-    return (rule.daily if run.cutoff == "daily" else rule.intraday)(run, future)
+    outcome = (rule.daily if run.cutoff == "daily" else rule.intraday)(run, future)
+    return (
+        OUT_OF_RANGE if isinstance(outcome, Choice) and not 0 <= outcome.price <= LARGEST_PRICE else outcome
+    )

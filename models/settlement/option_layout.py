@@ -31,7 +31,8 @@ class TickTable(Struct, frozen=True):
 
 def _round_up(values: Floats, tick_units: int) -> Ints:
     ticks = np.ceil(values * (UNITS_PER_YEN / tick_units) - _ON_THE_TICK)
-    return np.maximum(ticks, 1).astype(np.int64) * tick_units
+    units: Ints = np.maximum(ticks, 1).astype(np.int64) * tick_units
+    return units
 
 
 class Underlying(Struct, frozen=True):

@@ -10,14 +10,14 @@ from msgspec import Struct
 from models.candidates import Candidates, Print
 from models.columns import Floats, Ints
 from models.japan_time import NEVER_US
-from models.prices import UNITS_PER_YEN, from_units, to_units
+from models.prices import LARGEST_PRICE, UNITS_PER_YEN, from_units, to_units
 from models.pricing.dividends import dividend_column
 from models.pricing.options import implied_volatility, option_value
 from models.pricing.terms import option_terms
 from models.rulebook.schema import RuleName
 from models.settlement.expiry import final_option_price, is_due, underlying_future_price
 from models.settlement.option_layout import option_layout
-from models.settlement.outcomes import OVERRIDE_RULE, Choice, Lack, Outcome, from_trade
+from models.settlement.outcomes import OUT_OF_RANGE, OVERRIDE_RULE, Choice, Lack, Outcome, from_trade
 from models.settlement.periods import DAY_SESSION, WINDOW, Period
 from models.settlement.run import NOTHING_SHOWN, Run
 
@@ -74,7 +74,9 @@ class OptionPrices:
             return from_trade(getattr(shown, first.kind), shown, words)
         if not self.theoretical_units[entry]:
             underlying = self._underlyings[self.layout.underlying_places[entry]]
-            return underlying if isinstance(underlying, Lack) else _NO_VOLATILITY
+            if isinstance(underlying, Lack):
+                return underlying
+            return _NO_VOLATILITY if np.isnan(self.volatility[entry]) else OUT_OF_RANGE
         origin = "the volatility implied in the window" if self._is_implied[entry] else "its own volatility"
         return Choice(
             from_units(int(self.units[entry])), "theoretical", f"the theoretical price, at {origin}"
@@ -104,13 +106,13 @@ class OptionPrices:
         trade_us, trade_units = _columns(shown, "last_trade")
         for code, entries in self.layout.by_product.items():
             product = market.rulebook.products[code]
-            window_us[entries] = WINDOW.starts_us(market, product.schedule, run.cutoff)
+            window_us[entries] = run.starts_us(WINDOW, product.schedule)
             if first := self._trade_first(product.rule):
                 if first.kind == "last_trade":
                     time_us, units = trade_us[entries], trade_units[entries]
                 else:
                     time_us, units = _columns([shown[entry] for entry in entries.tolist()], first.kind)
-                in_time = time_us >= first.period.starts_us(market, product.schedule, run.cutoff)
+                in_time = time_us >= run.starts_us(first.period, product.schedule)
                 traded_units[entries] = np.where(in_time, units, 0)
         mid_us, mid_units = _columns(shown, "mid")
         later = np.where(mid_us > trade_us, mid_units / 2, trade_units) / UNITS_PER_YEN
@@ -123,6 +125,7 @@ class OptionPrices:
         quarter_end = market.rulebook.calendar.is_last_of_quarter(market.day)
         return first if first.at_quarter_end or not quarter_end else None
 
+    @np.errstate(all="ignore")  # absurd terms overflow, and the option is then reported as unpriced
     def _value(self, market_price: Floats) -> None:
         terms, rules = self.terms, self._run.market.rulebook.settlement
         net = self.underlying - dividend_column(self._run.market)[terms.rows]
@@ -138,6 +141,7 @@ class OptionPrices:
         self.theoretical: Floats = np.where(
             self._is_implied, market_price, option_value(*inputs, self.volatility)
         )
+        self.theoretical[self.theoretical > float(LARGEST_PRICE)] = np.nan
         self.theoretical_units: Ints = np.zeros(len(net), dtype=np.int64)
         for table, entries in self.layout.by_tick_table.items():
             valued = entries[~np.isnan(self.theoretical[entries])]

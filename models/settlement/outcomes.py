@@ -26,6 +26,7 @@ class Lack(Struct, frozen=True, gc=False):
 Outcome = Choice | Lack
 
 OVERRIDE_RULE = "an operator's override"
+OUT_OF_RANGE = Lack("its rule gives a price out of range (check its dates, rates and underlying)")
 
 
 def from_formula(value: float | Decimal) -> Decimal:

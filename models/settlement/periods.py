@@ -7,29 +7,30 @@ from msgspec import Struct
 from models.contracts import Contract
 from models.japan_time import MINUTE_US, NEVER_US
 from models.market import Market
-from models.rulebook import Cutoff
 
 
 class Period(Struct, frozen=True):
     words: str
-    starts_us: Callable[[Market, str, Cutoff], int]  # given the name of a schedule; the instant is included
+    # From the name of a schedule and the instant at which the period ends. Both ends are included.
+    starts_us: Callable[[Market, str, int], int]
 
 
-def _window_starts_us(market: Market, schedule: str, cutoff: Cutoff) -> int:
-    length_us = market.rulebook.settlement.window_minutes * MINUTE_US
-    return market.timetable.cutoff_us(schedule, cutoff) - length_us
+def _window_starts_us(market: Market, _schedule: str, ends_us: int) -> int:
+    return ends_us - market.rulebook.settlement.window_minutes * MINUTE_US
 
 
-def _day_opens_us(market: Market, schedule: str, _cutoff: Cutoff) -> int:
-    return market.timetable.at_us(market.rulebook.schedules[schedule].day_open)
+def _day_opens_us(market: Market, schedule: str, ends_us: int) -> int:
+    """For live prices at night, the night session stands in for the day session."""
+    opens_us = market.timetable.at_us(market.rulebook.schedules[schedule].day_open)
+    return opens_us if opens_us <= ends_us else -NEVER_US
 
 
-def _afternoon_opens_us(market: Market, schedule: str, _cutoff: Cutoff) -> int:
+def _afternoon_opens_us(market: Market, schedule: str, _ends_us: int) -> int:
     times = market.rulebook.schedules[schedule]
     return market.timetable.at_us(times.afternoon_open or times.day_open)
 
 
-def _last_minutes_start_us(market: Market, _schedule: str, _cutoff: Cutoff) -> int:
+def _last_minutes_start_us(market: Market, _schedule: str, _ends_us: int) -> int:
     return market.timetable.at_us(market.rulebook.settlement.jgb_trades_from)
 
 
@@ -49,5 +50,5 @@ def average_from_us(market: Market, contract: Contract) -> int | None:
             rules.odex_last_day_average_from if last_day else rules.odex_average_from
         )
     if contract.product.rule == "physical_commodity" and last_day:
-        return DAY_SESSION.starts_us(market, contract.product.schedule, "daily")
+        return market.timetable.at_us(market.rulebook.schedules[contract.product.schedule].day_open)
     return None

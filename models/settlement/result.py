@@ -26,10 +26,17 @@ from models.valuation import Valuation
 
 
 def settle(
-    market: Market, cutoff: Cutoff, sealed: SealedCandidates, overrides: Mapping[str, Decimal]
+    market: Market,
+    cutoff: Cutoff,
+    sealed: SealedCandidates,
+    overrides: Mapping[str, Decimal],
+    as_of_us: int | None = None,
 ) -> "Settlement":
-    """Prices every contract. The result keeps `sealed`, which must not change afterwards."""
-    return Settlement(Run(market, cutoff, sealed, overrides, price_future))
+    """Prices every contract. The result keeps `sealed`, which must not change afterwards.
+
+    For live prices, `as_of_us` ends every product's window then, in place of its cut-off.
+    """
+    return Settlement(Run(market, cutoff, sealed, overrides, price_future, as_of_us))
 
 
 @kept_with_market

@@ -25,6 +25,7 @@ class Run:
         sealed: SealedCandidates,
         overrides: Mapping[str, Decimal],
         price_future: Step,
+        as_of_us: int | None,
     ) -> None:
         self.market = market
         self.cutoff: Cutoff = cutoff
@@ -32,6 +33,7 @@ class Run:
         self.overrides = dict(overrides)
         self.closes = _closes(sealed, cutoff)
         self._price_future = price_future
+        self._as_of_us = as_of_us
         self._outcomes: dict[str, Outcome] = {}
         self._starts_us: dict[tuple[Period, str], int] = {}
 
@@ -45,13 +47,14 @@ class Run:
     def shown(self, contract: Contract) -> Candidates:
         return self.sealed.instruments.get(contract.name, NOTHING_SHOWN)
 
+    def starts_us(self, period: Period, schedule: str) -> int:
+        if (period, schedule) not in self._starts_us:
+            ends_us = self._as_of_us or self.market.timetable.cutoff_us(schedule, self.cutoff)
+            self._starts_us[period, schedule] = period.starts_us(self.market, schedule, ends_us)
+        return self._starts_us[period, schedule]
+
     def within(self, period: Period, contract: Contract, seen: Print | None) -> Print | None:
-        if seen is None:
-            return None
-        key = period, contract.product.schedule
-        if key not in self._starts_us:
-            self._starts_us[key] = period.starts_us(self.market, contract.product.schedule, self.cutoff)
-        return seen if seen.time_us >= self._starts_us[key] else None
+        return seen if seen and seen.time_us >= self.starts_us(period, contract.product.schedule) else None
 
     def spot(self, group: str) -> Decimal | Lack:
         """S: the group's index, security price or cash price."""

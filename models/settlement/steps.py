@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from models.candidates import Print
 from models.contracts import Contract
-from models.prices import from_units, round_to_nearest_tick
+from models.prices import UNITS_PER_YEN, round_to_nearest_tick
 from models.settlement.outcomes import Choice, Lack, Outcome, from_trade, mid_price
 from models.settlement.periods import DAY_SESSION, Period
 from models.settlement.run import Run, Step
@@ -91,7 +91,7 @@ def weighted_average(run: Run, future: Contract) -> Outcome:
     shown = run.shown(future)
     if not shown.averaged_quantity:
         return Lack("no trade to average")
-    average = from_units(shown.averaged_units) / shown.averaged_quantity
+    average = shown.averaged_units / (shown.averaged_quantity * UNITS_PER_YEN)
     rule = f"the weighted average of {shown.averaged_quantity:,} contracts traded in the averaging period"
     return Choice(round_to_nearest_tick(average, future.tick), "weighted_average", rule)
 
