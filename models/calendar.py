@@ -1,5 +1,6 @@
 """Business days of Japan's exchanges."""
 
+from calendar import monthrange
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cache
@@ -59,7 +60,8 @@ class Calendar:
         return self.next_business_day(day).isocalendar()[:2] != day.isocalendar()[:2]
 
     def is_last_of_quarter(self, day: date) -> bool:
-        return day.month % 3 == 0 and self.next_business_day(day).month != day.month
+        month_end = day.replace(day=monthrange(day.year, day.month)[1])
+        return day.month % 3 == 0 and self.business_days(day, month_end) == [day]
 
     def _step(self, day: date, step: timedelta) -> date:
         day += step

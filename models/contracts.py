@@ -6,6 +6,7 @@ from decimal import Decimal
 
 from msgspec import Struct
 
+from models.errors import InputError
 from models.reference import Instrument
 from models.rulebook import Product, Rulebook
 
@@ -63,4 +64,7 @@ def _sizing_days(instrument: Instrument, product: Product, rulebook: Rulebook) -
     last = first.replace(day=monthrange(first.year, first.month)[1])
     if product.sized_by == "calendar_days":
         return last.day
-    return len(rulebook.calendar.business_days(first, last))
+    try:
+        return len(rulebook.calendar.business_days(first, last))
+    except InputError as error:
+        raise InputError(f"{instrument.name} needs a multiplier of its own, since {error}") from None

@@ -1,5 +1,6 @@
 """What feeds send. The limits stand far above real use, and keep every sum inside 64 bits."""
 
+from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Annotated, Literal, Self
 
@@ -13,7 +14,10 @@ LARGEST_QUANTITY = 10**8
 LARGEST_YEN = 10**15
 
 Name = Annotated[str, Field(min_length=1, max_length=LONGEST_NAME)]
-Time = Annotated[AwareDatetime, Strict()]
+# Years 1 and 9999, which some systems write for "no time", overflow when moved to another zone.
+Time = Annotated[
+    AwareDatetime, Strict(), Field(ge=datetime(1900, 1, 1, tzinfo=UTC), lt=datetime(9000, 1, 1, tzinfo=UTC))
+]
 Seq = Annotated[int, Strict(), Field(ge=0, lt=2**63)]
 Quantity = Annotated[int, Strict(), Field(gt=0, le=LARGEST_QUANTITY)]
 Yen = Annotated[int, Strict(), Field(ge=0, le=LARGEST_YEN)]

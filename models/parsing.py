@@ -21,5 +21,14 @@ def parse_message(line: bytes) -> Message:
     try:
         message: Message = _validate(line.removeprefix(_BYTE_ORDER_MARK))
     except ValidationError as error:
-        raise InputError(describe_invalid(error, skip_levels=1)) from None
+        raise InputError(_describe(error)) from None
     return message
+
+
+def _describe(error: ValidationError) -> str:
+    fault = error.errors(include_url=False, include_input=False)[0]
+    if fault["type"] == "union_tag_not_found":
+        return "type: Field required"
+    if fault["type"] == "union_tag_invalid":
+        return f"type: Input should be one of {fault['ctx']['expected_tags']}"
+    return describe_invalid(error, skip_levels=1)

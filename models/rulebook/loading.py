@@ -18,15 +18,27 @@ Tables = dict[str, Any]
 @lru_cache(maxsize=32)
 def load_rulebook(day: date, overlay: str = "") -> Rulebook:
     """The rules in force on `day`. `overlay` is the text of the user's TOML file, and always wins."""
-    tables: Tables = {}
     try:
-        for document in (*_built_in(), tomllib.loads(overlay, parse_float=Decimal)):
-            tables = _merged(tables, _as_of(document, day))
-        return Rulebook.model_validate(tables)
+        own = tomllib.loads(overlay, parse_float=Decimal)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"rulebook: {error}") from None
+    except (RecursionError, ValueError):
+        raise InputError("rulebook: a value is too long or too deeply nested") from None
+    rulebook = _in_force(day, own, "rulebook")
+    # A fault in a change is better found today than on the morning when it takes effect.
+    for later in sorted({change["from"] for change in own.get("changes", []) if change["from"] > day}):
+        _in_force(later, own, f"rulebook, from {later}")
+    return rulebook
+
+
+def _in_force(day: date, own: Tables, place: str) -> Rulebook:
+    tables: Tables = {}
+    for document in (*_built_in(), own):
+        tables = _merged(tables, _as_of(document, day))
+    try:
+        return Rulebook.model_validate(tables)
     except ValidationError as error:
-        raise InputError(f"rulebook: {describe_invalid(error)}") from None
+        raise InputError(f"{place}: {describe_invalid(error)}") from None
 
 
 @cache

@@ -5,10 +5,11 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from models.calendar import Calendar
 from models.errors import InputError
+from models.prices import LARGEST_PRICE, PLACES
 
 Cutoff = Literal["intraday", "emergency", "daily"]
 CUTOFFS: tuple[Cutoff, ...] = ("intraday", "emergency", "daily")
@@ -36,12 +37,21 @@ Formula = Literal[
     "index_future", "jgb_future", "tona_future", "index_option", "futures_option", "security_option"
 ]
 Positive = Annotated[Decimal, Field(gt=0)]
+Tick = Annotated[Decimal, Field(gt=0, le=LARGEST_PRICE, decimal_places=PLACES)]
 
+_FOLLOWING_RULES = ("mini_index_future", "micro_index_future", "mini_jgb_future", "cash_commodity")
 _MONTHS = [f"{month:02}" for month in range(1, 13)]
 
 
 class _Table(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @field_validator("*")
+    @classmethod
+    def _in_japan_time(cls, value: object) -> object:
+        if isinstance(value, time) and value.tzinfo is not None:
+            raise ValueError("a time takes no offset: it is Japan time")
+        return value
 
 
 class Schedule(_Table):
@@ -77,9 +87,9 @@ class Product(_Table):
     schedule: str
     rule: RuleName
     multiplier: Positive
-    tick: Positive
+    tick: Tick
     # Pairs of (highest value, tick) below the values where `tick` applies.
-    finer_ticks: tuple[tuple[Positive, Positive], ...] = ()
+    finer_ticks: tuple[tuple[Tick, Tick], ...] = ()
     formula: Formula | None = None
     follows: str | None = None
     expires_by: Literal["cash", "delivery", "exercise", "never"] = "cash"
@@ -98,7 +108,7 @@ class Trigger(_Table):
 
 
 class SettlementRules(_Table):
-    window_minutes: int = Field(gt=0)
+    window_minutes: int = Field(gt=0, le=24 * 60)
     first_theoretical_month: int = Field(gt=0)
     jgb_trades_from: time
     jgb_quotes_at: time
@@ -107,7 +117,13 @@ class SettlementRules(_Table):
     lowest_volatility: float = Field(gt=0)
     highest_volatility: float = Field(gt=0)
     outlier_ranges: Positive
-    tona_final_step: Positive
+    tona_final_step: Tick
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if not self.lowest_volatility < self.highest_volatility:
+            raise ValueError("lowest_volatility must be below highest_volatility")
+        return self
 
 
 class SpanRules(_Table):
@@ -164,8 +180,25 @@ class Rulebook(_Table):
                     raise ValueError(f"products.{code}.{field}: {name!r} is not in the rulebook")
             if product.is_option != (product.formula or "").endswith("_option"):
                 raise ValueError(f"products.{code}.formula: does not suit the rule {product.rule}")
+            followed = self.products.get(product.follows or "")
+            if product.rule in _FOLLOWING_RULES and (followed is None or followed.is_option):
+                raise ValueError(f"products.{code}.follows: the rule {product.rule} needs a future to follow")
         if self.calls.collateral_schedule not in self.schedules:
             raise ValueError("calls.collateral_schedule: no such schedule")
+        return self
+
+    @model_validator(mode="after")
+    def _groups_resolve(self) -> Self:
+        """A mistyped group would otherwise go unwatched, or earn no credit, without a word."""
+        named = {
+            "emergency_watch": list(self.emergency_watch),
+            "triggers": [*self.triggers, *(code for row in self.triggers.values() for code in row.reviews)],
+            "span.spread_order": [code for pair in self.spread_pairs for code in pair],
+        }
+        for place, codes in named.items():
+            for code in codes:
+                if self.group(code) is None:
+                    raise ValueError(f"{place}: {code!r} is not a group in the rulebook")
         return self
 
     def group(self, code: str) -> Group | None:
