@@ -1,0 +1,59 @@
+"""docs/rules.md says what the rulebook says."""
+
+import re
+from collections import defaultdict
+from datetime import date
+from pathlib import Path
+
+from models.rulebook import load_rulebook
+from models.rulebook.schema import SettlementRules
+
+PAGE = (Path(__file__).parents[2] / "docs" / "rules.md").read_text("utf-8")
+RULEBOOK = load_rulebook(date(2026, 1, 5))
+
+
+def table(first_heading):
+    text = PAGE[PAGE.index(f"| {first_heading} |") :].split("\n\n")[0]
+    return [[cell.strip(" `") for cell in row.split("|")[1:-1]] for row in text.splitlines()[2:]]
+
+
+def contract_row(code, product):
+    def doubt(field):
+        return " ?" if field in product.unconfirmed else ""
+
+    finer = "".join(f"{tick} up to {highest}, then " for highest, tick in product.finer_ticks)
+    sized_by = f" × {product.sized_by.replace('_', ' ')}" if product.sized_by else ""
+    multiplier, tick = (
+        f"{product.multiplier:,}{sized_by}{doubt('multiplier')}",
+        f"{finer}{product.tick}{doubt('tick')}",
+    )
+    return [code, RULEBOOK.groups[product.group].name, product.schedule, multiplier, tick, product.expires_by]
+
+
+def test_every_product_stands_beside_its_rule():
+    by_rule = defaultdict(list)
+    for code, product in RULEBOOK.products.items():
+        by_rule[product.rule].append(code)
+    assert {row[0]: row[1].split(", ") for row in table("Rule")} == by_rule
+
+
+def test_contract_sizes_are_the_rulebooks():
+    assert table("Product") == [contract_row(*entry) for entry in RULEBOOK.products.items()]
+
+
+def test_cut_offs_are_the_rulebooks():
+    assert {row[0]: row[2:5] for row in table("Schedule")} == {
+        name: [f"{clock_time:%H:%M}" for clock_time in (times.intraday, times.emergency, times.daily)]
+        for name, times in RULEBOOK.schedules.items()
+    }
+
+
+def test_settings_are_the_rulebooks():
+    assert {row[0]: row[1] for row in table("Setting")} == {
+        name: str(getattr(RULEBOOK.settlement, name)) for name in SettlementRules.model_fields
+    }
+
+
+def test_the_example_rulebook_loads():
+    [example] = re.findall(r"```toml\n(.*?)```", PAGE, re.DOTALL)
+    assert load_rulebook(date(2027, 4, 1), example).products["TOPIXU"].follows == "TOPIXM"
