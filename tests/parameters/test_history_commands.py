@@ -1,0 +1,100 @@
+import csv
+from decimal import Decimal
+
+import pytest
+from click.testing import CliRunner
+
+from marginwatch.cli import cli
+from marginwatch.files.day_folder import read_day_folder
+from models.errors import InputError
+from tests.support.histories import flat, series, standing_months, wandering, write_history
+
+HEADER = (
+    "group,price_scan_range,volatility_scan_range,intra_spread_charge,delivery_month_charge,"
+    "short_option_minimum,previous_close\n"
+)
+
+
+def run(*arguments):
+    result = CliRunner().invoke(cli, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result
+
+
+@pytest.fixture
+def calm(tmp_path):
+    return write_history(tmp_path / "calm.csv", {"NK225": flat(30_000), "NKVI": flat(20)})
+
+
+def test_a_cell_whose_series_is_absent_stays_empty_with_a_warning(calm):
+    result = run("parameters", calm, "--date", "2024-08-02", "--group", "NK225")
+    assert result.stdout == HEADER + "NK225,1260000,,,0,60000,30000\n"
+    assert "volatility_scan_range is left empty: the history has no series NK225.VOL" in result.stderr
+
+
+def test_the_working_shows_each_period_and_the_winner_without_touching_the_table(tmp_path):
+    path = write_history(
+        tmp_path / "h.csv", {"NK225": flat(30_000), "NKVI": series([30] * 1000 + [10] * 250)}
+    )
+    result = run("parameters", path, "--group", "NK225", "--explain")
+    lines = [" ".join(line.split()) for line in result.stderr.splitlines()]
+    assert "250-day mean of VI 10" in lines and "1,250-day mean of VI 26 <- largest" in lines
+    assert result.stdout == run("parameters", path, "--group", "NK225").stdout
+
+
+def test_too_little_history_is_an_error_unless_a_partial_table_is_asked_for(calm):
+    with pytest.raises(InputError, match="NKVI needs 1,250 business days"):
+        run("parameters", calm, "--date", "2023-08-02", "--group", "NK225")
+    assert "\nNK225,,,,0,60000" in run("parameters", calm, "--date", "2023-08-02", "--partial").stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--date", "2024-08-03"], "Saturday.* not a business day"),
+        (["--group", "nk225"], "did you mean 'NK225'"),
+    ],
+)
+def test_a_wrong_date_or_group_is_named(calm, arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        run("parameters", calm, *arguments)
+
+
+def test_a_day_folder_reads_what_the_commands_write(tmp_path):
+    history = {"NKVI": wandering(20, 1), "NK225.VOL": series([0.2, 0.21, 0.25, 0.22] * 325)}
+    for group, start in (("NK225", 30_000), ("TOPIX", 2_000)):
+        history |= {group: wandering(start, 2)} | standing_months(
+            f"{group}F", wandering(start, 2), wandering(start, 3)
+        )
+    path, folder = write_history(tmp_path / "h.csv", history), tmp_path / "day"
+    printed = run("parameters", path, "--group", "NK225,TOPIX", "--out", folder).stdout
+    run("scenarios", path, "--out", folder)
+    (folder / "day.toml").write_text('trading_day = 2024-08-05\nmargin_method = "var"\n')
+    (folder / "instruments.csv").write_text(
+        "instrument,product,contract_month,last_trading_day,expiry,previous_settlement\n"
+        "NK225F-2409,NK225F,2024-09,2024-09-12,2024-09-13,30000\n"
+    )
+    market = read_day_folder(folder).market
+    for row in csv.DictReader(printed.splitlines()):
+        assert market.parameters[row["group"]].price_scan_range == Decimal(row["price_scan_range"])
+    assert [(spread.group_a, spread.group_b, spread.ratio_b) for spread in market.spreads] == [
+        ("NK225", "TOPIX", 1.5)
+    ]
+    assert (market.scenarios.historical_count, set(market.scenarios.groups)) == (
+        1250,
+        {"NK225", "TOPIX", "NKVI"},
+    )
+
+
+def test_the_backtest_reports_draws_and_lists_its_days(tmp_path):
+    history = {"NK225": series([30_000] * 1296 + [27_000] * 4), "NKVI": flat(20)}
+    chart, table = tmp_path / "chart.png", tmp_path / "days.csv"
+    path = write_history(tmp_path / "h.csv", history)
+    result = run(
+        "backtest", path, "--group", "NK225", "--from", "2024-07-19", "--chart", chart, "--days", table
+    )
+    lines = [" ".join(line.split()) for line in result.stdout.splitlines()]
+    assert "either way 2 coverage 75.00% below the aim" in lines
+    assert "2024-07-30 confirmed NK225 -3,000.00 1,134.00 1,260,000 -> 1,260,000" in lines
+    assert "2024-07-29,NK225,30000,1260,-3000,true," in table.read_text().splitlines()
+    assert chart.read_bytes().startswith(b"\x89PNG")
