@@ -1,8 +1,9 @@
 """A shard's accounts as columns, with who belongs to whom."""
 
 from collections.abc import Iterable
+from copy import copy
 from functools import cached_property
-from typing import get_args
+from typing import Self, get_args
 
 import numpy as np
 
@@ -64,6 +65,11 @@ class AccountColumns:
     @cached_property
     def row_of(self) -> dict[str, int]:
         return {account.name: row for row, account in enumerate(self.accounts)}
+
+    def with_delivery_margin(self, amounts: Ints) -> Self:
+        changed = copy(self)
+        changed.delivery_margin = amounts
+        return changed
 
     def is_kind(self, kind: AccountKind) -> Flags:
         flags: Flags = self.kind == KINDS.index(kind)

@@ -1,0 +1,1 @@
+"""Questions put to the machines: explanations, what-if and live margin. None changes their state."""

@@ -1,0 +1,78 @@
+"""Live margin: each participant as if the intraday cut-off were now."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date
+
+from handlers.queries.scene import Scene
+from handlers.queries.subject import Totals
+from models.events import GroupMove, Projection, ProjectionWarning
+from models.japan_time import from_us
+from models.margin.reports import known, rows_of
+
+DEFAULT_WARNING_LEVEL = 0.9
+# A participant that hovers at the level is warned about once, not on every tick.
+REARMS_AT_SHARE_OF_LEVEL = 0.95
+
+Projected = Projection | ProjectionWarning | GroupMove
+
+
+class Projector:
+    """Remembers what it has said, so that it says only what has changed."""
+
+    def __init__(self) -> None:
+        self._day: date | None = None
+        self._totals: dict[str, Totals] = {}
+        self._warned: set[str] = set()
+        self._moves: dict[str, tuple[object, ...]] = {}
+
+    def news(
+        self, day: date, scenes: Iterable[Scene], moves: Iterable[GroupMove], level: float
+    ) -> list[Projected]:
+        if day != self._day:
+            self._day, self._totals, self._warned, self._moves = day, {}, set(), {}
+        records: list[Projected] = []
+        for move in moves:
+            said = (move.move, move.range)
+            if self._moves.get(move.group) != said:
+                self._moves[move.group] = said
+                records.append(move)
+        for scene in scenes:
+            records += self._participants(day, scene, level)
+        return records
+
+    def _participants(
+        self, day: date, scene: Scene, level: float
+    ) -> Iterator[Projection | ProjectionWarning]:
+        whole, as_of = scene.assessment.participants, from_us(scene.as_of_us)
+        columns = rows_of(whole.requirement, whole.deposited, whole.shortfall, whole.incomplete_accounts > 0)
+        for participant, totals in zip(scene.accounts.participants, map(Totals._make, columns), strict=True):
+            requirement, deposited, shortfall, incomplete = totals
+            if self._totals.get(participant) != totals:
+                self._totals[participant] = totals
+                yield Projection(
+                    trading_day=day,
+                    as_of=as_of,
+                    participant=participant,
+                    requirement=known(requirement, incomplete),
+                    deposited=deposited,
+                    shortfall=known(shortfall, incomplete),
+                    collateral_used=max(requirement, 0) / deposited if deposited and not incomplete else None,
+                    incomplete=incomplete,
+                )
+            if not incomplete and self._crosses(participant, requirement, level * deposited):
+                yield ProjectionWarning(
+                    trading_day=day,
+                    as_of=as_of,
+                    participant=participant,
+                    level=level,
+                    requirement=requirement,
+                    deposited=deposited,
+                )
+
+    def _crosses(self, participant: str, requirement: int, line: float) -> bool:
+        if requirement <= line * REARMS_AT_SHARE_OF_LEVEL:
+            self._warned.discard(participant)
+        if requirement <= line or participant in self._warned:
+            return False
+        self._warned.add(participant)
+        return True

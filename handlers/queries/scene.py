@@ -1,0 +1,110 @@
+"""All that decides some accounts' figures at one run or moment, apart from the machines that keep it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from models.accounts import Holding
+from models.columns import Flags, Floats, Ints, round_yen
+from models.errors import InputError
+from models.events import SettlementPrice, Unpriced
+from models.explanation import Run
+from models.margin import AccountColumns, Assessment, MarginModel, assess, value_collateral
+from models.margin.layout import layout_of
+from models.prices import UNITS_PER_YEN
+from models.rulebook import Cutoff
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Never changes, so it may be worked on in any thread. It holds whole participants."""
+
+    run: Run
+    revision: int
+    as_of_us: int
+    model: MarginModel
+    price_of: Callable[[int], SettlementPrice | Unpriced]  # by market row
+    accounts: AccountColumns
+    positions: csr_array
+    mark_to_market: Ints
+    unmarked: Flags
+    deposited: Ints
+    holdings: dict[int, list[Holding]]
+    add_on: Ints
+    holiday_add_on: Ints
+
+    @property
+    def formula(self) -> Cutoff:
+        """Live margin is what an intraday run would ask for."""
+        return "intraday" if self.run == "live" else self.run
+
+    @cached_property
+    def assessment(self) -> Assessment:
+        market = self.model.market
+        return assess(
+            market,
+            self.formula,
+            self.accounts,
+            self.model.margins(self.positions),
+            self.mark_to_market,
+            self.unmarked,
+            value_collateral(market, self.accounts, self.deposited, self.holdings),
+            self.add_on,
+            self.holiday_add_on,
+        )
+
+    def row_of(self, account: str) -> int:
+        if account not in self.accounts.row_of:
+            raise InputError(f"the account {account!r} was not known at the {self.run} run")
+        return self.accounts.row_of[account]
+
+    def missing(self, row: int) -> dict[str, str]:
+        """Why an incomplete account is so, as far as its own holdings say."""
+        return self.model.missing(self.positions, row) | self.assessment.collateral.unvalued.get(row, {})
+
+    def of_participant(self, participant: str) -> Self:
+        if participant not in self.accounts.participants:
+            raise InputError(f"the participant {participant!r} was not known at the {self.run} run")
+        return self._only(self.accounts.participant == self.accounts.participants.index(participant))
+
+    def of_account(self, account: str) -> Self:
+        """With its members, if it is an omnibus account, and its participant's house account."""
+        row = self.row_of(account)
+        kept = self.accounts.omnibus == row
+        kept[[row, self.accounts.house[self.accounts.participant[row]]]] = True
+        return self._only(kept)
+
+    def repriced(self, model: MarginModel) -> Self:
+        """The same books under another model of the same instruments."""
+        change = futures_values(model) - futures_values(self.model)
+        gain = round_yen(self.positions @ change).astype(np.int64)
+        return replace(self, model=model, mark_to_market=self.mark_to_market + gain)
+
+    def _only(self, kept: Flags) -> Self:
+        rows = np.flatnonzero(kept)
+        if len(rows) == len(kept):
+            return self
+        listed = rows.tolist()
+        return replace(
+            self,
+            accounts=AccountColumns([self.accounts.accounts[row] for row in listed]),
+            positions=self.positions[rows],
+            mark_to_market=self.mark_to_market[rows],
+            unmarked=self.unmarked[rows],
+            deposited=self.deposited[rows],
+            holdings={new: self.holdings[old] for new, old in enumerate(listed) if old in self.holdings},
+            add_on=self.add_on[rows],
+            holiday_add_on=self.holiday_add_on[rows],
+        )
+
+
+def futures_values(model: MarginModel) -> Floats:
+    """Yen for one long contract; 0 for an option, which is not marked to market."""
+    market = model.market
+    return np.where(
+        layout_of(market).is_option, 0.0, model.valuation.units / UNITS_PER_YEN * market.multipliers
+    )

@@ -1,0 +1,51 @@
+"""A valuation after prices and volatilities have moved by a stated amount."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from msgspec import structs
+
+from models.errors import InputError
+from models.margin.layout import layout_of
+from models.market import Market
+from models.prices import UNITS_PER_YEN
+from models.pricing.options import option_value
+from models.pricing.terms import option_terms
+from models.valuation import Valuation
+from models.what_if import Shock
+
+_MOST_UNITS = 2.0**62
+
+
+def shocked(market: Market, valuation: Valuation, shocks: Iterable[Shock]) -> Valuation:
+    """A future moves by the share. An option's price moves by as much as its theoretical value does."""
+    layout, terms = layout_of(market), option_terms(market)
+    price_change, volatility_change = np.zeros((2, len(market.contracts)))
+    for shock in shocks:
+        if shock.group not in layout.groups:
+            raise InputError(f"no group {shock.group!r} is listed; there are {', '.join(layout.groups[:30])}")
+        in_group = layout.group == layout.groups.index(shock.group)
+        price_change[in_group], volatility_change[in_group] = shock.price_change, shock.volatility_change
+    lowest = np.minimum(valuation.volatility, market.rulebook.settlement.lowest_volatility)
+    moved = structs.replace(
+        valuation,
+        underlying=valuation.underlying * (1 + price_change),
+        volatility=np.maximum(valuation.volatility + volatility_change, lowest),
+    )
+    before, after = (
+        option_value(
+            terms.is_call,
+            (each.underlying - each.dividends)[terms.rows],
+            terms.strike,
+            terms.years,
+            terms.rate,
+            terms.carry_yield,
+            each.volatility[terms.rows],
+        )
+        for each in (valuation, moved)
+    )
+    units_change = valuation.units * price_change
+    # An option that the formula cannot value cannot be margined either, so its price is of no account.
+    units_change[terms.rows] = np.nan_to_num(after - before) * UNITS_PER_YEN
+    whole_change = np.rint(np.minimum(units_change, _MOST_UNITS)).astype(np.int64)
+    return structs.replace(moved, units=np.maximum(valuation.units + whole_change, 0))
