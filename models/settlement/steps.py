@@ -1,8 +1,9 @@
 """The steps of which the futures rules are made. Each gives a price, or says what it lacked."""
 
 from collections.abc import Callable
+from decimal import Decimal
 
-from models.candidates import Print
+from models.candidates import Candidates, Print
 from models.contracts import Contract
 from models.prices import UNITS_PER_YEN, round_to_nearest_tick
 from models.settlement.outcomes import Choice, Lack, Outcome, from_trade, mid_price
@@ -31,22 +32,19 @@ def when(condition: Condition, then: Step, otherwise: Step) -> Step:
 
 
 def last_trade(period: Period) -> Step:
-    rule, lack = f"the last trade {period.words}", Lack(f"no trade {period.words}")
-
-    def step(run: Run, future: Contract) -> Outcome:
-        shown = run.shown(future)
-        trade = run.within(period, future, shown.last_trade)
-        return from_trade(trade, shown, rule) if trade else lack
-
-    return step
+    return _trade("trade", lambda shown: shown.last_trade, period)
 
 
 def closing_auction(period: Period) -> Step:
-    rule, lack = f"the closing auction {period.words}", Lack(f"no closing auction {period.words}")
+    return _trade("closing auction", lambda shown: shown.closing_auction, period)
+
+
+def _trade(kind: str, latest: Callable[[Candidates], Print | None], period: Period) -> Step:
+    rule, lack = f"the last {kind} {period.words}", Lack(f"no {kind} {period.words}")
 
     def step(run: Run, future: Contract) -> Outcome:
         shown = run.shown(future)
-        trade = run.within(period, future, shown.closing_auction)
+        trade = run.within(period, future, latest(shown))
         return from_trade(trade, shown, rule) if trade else lack
 
     return step
@@ -91,7 +89,7 @@ def weighted_average(run: Run, future: Contract) -> Outcome:
     shown = run.shown(future)
     if not shown.averaged_quantity:
         return Lack("no trade to average")
-    average = shown.averaged_units / (shown.averaged_quantity * UNITS_PER_YEN)
+    average = shown.averaged_units / Decimal(shown.averaged_quantity * UNITS_PER_YEN)
     rule = f"the weighted average of {shown.averaged_quantity:,} contracts traded in the averaging period"
     return Choice(round_to_nearest_tick(average, future.tick), "weighted_average", rule)
 
