@@ -9,6 +9,7 @@ from models.messages import Classification
 from models.rulebook import Cutoff
 
 AccountKind = Literal["house", "customer", "non_clearing", "omnibus"]
+ExpiryOutcome = Literal["cash_settled", "delivery", "exercised", "worthless"]
 
 
 class _MarginEvent(Event):
@@ -112,5 +113,5 @@ class PositionExpired(_MarginEvent):
     account: str
     instrument: str
     quantity: int
-    outcome: Literal["cash_settled", "delivery", "exercised", "worthless"]
+    outcome: ExpiryOutcome
     price: PriceText

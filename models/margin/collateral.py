@@ -55,6 +55,12 @@ def value_collateral(
     )
 
 
+def deposit_of(market: Market, accounts: AccountColumns, row: int, balance: int, holdings: list[Holding]) -> int:
+    """One account's `deposited`."""
+    (_, classifications, _, values), _ = _valued_holdings(market, accounts, {row: holdings})
+    return balance + int(values[classifications != _FOR_CLIENT].sum())
+
+
 def _valued_holdings(
     market: Market, accounts: AccountColumns, holdings: dict[int, list[Holding]]
 ) -> tuple[Ints, dict[int, dict[str, str]]]:

@@ -1,0 +1,76 @@
+"""A shard's accounts at the start of a day."""
+
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from msgspec import Struct
+from scipy.sparse import csr_array
+
+from handlers.codec import Packed
+from models.accounts import Account, Holding
+from models.columns import Ints
+from models.margin import AccountColumns
+
+
+class Positions(Struct, frozen=True):
+    """Net contracts as compressed sparse rows: a row for each account, a column for each name."""
+
+    instruments: list[str]
+    starts: Ints
+    columns: Ints
+    net: Ints
+
+    @classmethod
+    def of(cls, instruments: list[str], matrix: csr_array) -> "Positions":
+        """Keeps only what is held, so that expired names do not pile up."""
+        matrix.eliminate_zeros()
+        held = np.flatnonzero(np.bincount(matrix.indices, minlength=len(instruments)))
+        renumbered = np.zeros(len(instruments), matrix.indices.dtype)
+        renumbered[held] = np.arange(len(held))
+        names = [instruments[column] for column in held.tolist()]
+        return cls(names, matrix.indptr, renumbered[matrix.indices], matrix.data.astype(np.int64, copy=False))
+
+    def matrix(self, column_of: dict[str, int], accounts: int, dtype: type = np.int64) -> csr_array:
+        """A new matrix with these columns, which must include every name, and any rows added as empty."""
+        columns = np.array([column_of[name] for name in self.instruments], np.int32)[self.columns]
+        starts = np.pad(self.starts, (0, accounts + 1 - len(self.starts)), mode="edge")
+        matrix = csr_array((self.net.astype(dtype), columns, starts), shape=(accounts, len(column_of)))
+        matrix.sort_indices()
+        return matrix
+
+
+class Book(Struct, frozen=True):
+    accounts: list[Account]
+    holdings: dict[str, list[Holding]]
+    positions: Positions
+
+
+NO_BOOK = Book([], {}, Positions([], np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0, np.int64)))
+
+
+class BookColumns:
+    def __init__(self, book: Book) -> None:
+        self.accounts = AccountColumns(book.accounts)
+        self.row_of = self.accounts.row_of
+        self.deposited = self._column("deposited")
+        self.add_on = self._column("add_on")
+        self.holiday_add_on = self._column("holiday_add_on")
+        self._holdings = book.holdings
+
+    @cached_property
+    def holdings(self) -> dict[int, list[Holding]]:
+        return {self.row_of[name]: held for name, held in self._holdings.items()}
+
+    def _column(self, field: str) -> Ints:
+        return np.fromiter((getattr(account, field) or 0 for account in self.accounts.accounts), np.int64)
+
+
+_columns: "WeakKeyDictionary[Packed[Book], BookColumns]" = WeakKeyDictionary()
+
+
+def columns_of(book: Packed[Book]) -> BookColumns:
+    columns = _columns.get(book)
+    if columns is None:
+        columns = _columns[book] = BookColumns(book.value)
+    return columns

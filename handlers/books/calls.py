@@ -1,0 +1,75 @@
+"""Issues a run's calls, and withdraws those that a rerun finds are not owed."""
+
+from handlers.books.day import BookDay, CallRecord
+from handlers.books.life import CallLives, OpenCall, call_id
+from handlers.books.runs import Run
+from handlers.output import Output
+from models.events import CallWithdrawn, MarginCall, event_id
+from models.japan_time import from_us
+from models.rulebook import CUTOFFS
+
+
+def issue_calls(day: BookDay, run: Run, lives: CallLives, out: Output) -> None:
+    snapshot, standing = run.snapshot, run.standing
+    cutoff, revision, deadline = snapshot.cutoff, snapshot.revision, from_us(snapshot.deadline_us)
+    earlier, called = day.called.get(cutoff, {}), {}
+    for row, requirement, deposited, shortfall in run.assessment.shortfalls():
+        account = standing.accounts.accounts[row]
+        replaced = earlier.get(account.name)
+        if replaced:
+            lives.end(account.name, snapshot)
+        out.events.append(
+            MarginCall(
+                id=call_id(snapshot.day, cutoff, account.name, revision),
+                trading_day=snapshot.day,
+                revision=revision,
+                cutoff=cutoff,
+                participant=account.participant,
+                account=account.name,
+                requirement=requirement,
+                deposited=deposited,
+                shortfall=shortfall,
+                deadline=deadline,
+                supersedes=replaced and call_id(snapshot.day, cutoff, account.name, replaced.revision),
+                silent_sources=snapshot.silent_sources,
+            )
+        )
+        called[account.name] = record = CallRecord(revision, shortfall, snapshot.deadline_us)
+        counted = day.statements_through(account.name, CUTOFFS.index(cutoff))
+        balance, holdings = int(standing.deposited[row]), standing.holdings.get(row, [])
+        last = counted[-1].order if counted else (0, 0)
+        lives.begin(account.name, OpenCall(snapshot.day, cutoff, record, deposited, balance, holdings, last))
+    for name in earlier.keys() - called.keys():
+        if _is_unknown(run, name):
+            called[name] = earlier[name]  # not shown to be unfounded, so it stands
+    for name, record in earlier.items():
+        if name not in called:
+            lives.end(name, snapshot)
+            out.events.append(_withdrawal(run, name, record))
+    day.called[cutoff] = called
+
+
+def _is_unknown(run: Run, name: str) -> bool:
+    accounts, assessment = run.standing.accounts, run.assessment
+    row = accounts.row_of[name]
+    if run.snapshot.cutoff == "daily":
+        return bool(assessment.figures.incomplete[row])
+    return bool(assessment.participants.incomplete_accounts[accounts.participant[row]])
+
+
+def _withdrawal(run: Run, name: str, record: CallRecord) -> CallWithdrawn:
+    snapshot, accounts = run.snapshot, run.standing.accounts
+    assert snapshot.rerun is not None
+    return CallWithdrawn(
+        id=event_id(snapshot.day, "call_withdrawn", snapshot.cutoff, name, revision=snapshot.revision),
+        trading_day=snapshot.day,
+        revision=snapshot.revision,
+        cutoff=snapshot.cutoff,
+        participant=accounts.accounts[accounts.row_of[name]].participant,
+        account=name,
+        shortfall=record.shortfall,
+        deadline=from_us(record.deadline_us),
+        call_id=call_id(snapshot.day, snapshot.cutoff, name, record.revision),
+        who=snapshot.rerun.who,
+        why=snapshot.rerun.why,
+    )

@@ -1,0 +1,48 @@
+"""What a closed day's books hand to the next."""
+
+import numpy as np
+from msgspec import structs
+from scipy.sparse import csr_array, hstack
+
+from handlers.books.book import Book, Positions
+from handlers.books.day import BookDay
+from handlers.books.standing import Standing, standing_at
+from handlers.markets import market_of
+from handlers.rows import DAILY_SLOT
+
+
+def closing_book(day: BookDay) -> Book:
+    snapshot = day.latest_run("daily")
+    assert snapshot is not None
+    market = market_of(snapshot.reference)
+    standing = standing_at(day, DAILY_SLOT, market, snapshot.add_ons).after_expiry(snapshot.expiring)
+    gains, _ = standing.mark_to_market(snapshot.valuation.value)
+    accounts = [
+        structs.replace(
+            account, deposited=deposited, unrealised_profit=(account.unrealised_profit or 0) + gain
+        )
+        if account.kind == "customer"
+        else structs.replace(account, deposited=deposited)
+        for account, deposited, gain in zip(
+            standing.accounts.accounts, standing.deposited.tolist(), gains.tolist(), strict=True
+        )
+    ]
+    stays = np.array([contract.name not in snapshot.expiring for contract in market.contracts])
+    listed = standing.positions.astype(np.int64)
+    listed.data *= stays[listed.indices]
+    other_names, others = _unlisted(standing)
+    return Book(
+        accounts,
+        {accounts[row].name: held for row, held in standing.holdings.items() if held},
+        Positions.of([*market.row_of, *other_names], hstack([listed, others], format="csr")),
+    )
+
+
+def _unlisted(standing: Standing) -> tuple[list[str], csr_array]:
+    names = sorted({name for held in standing.unlisted.values() for name in held})
+    entries = [
+        (row, names.index(name), net) for row, held in standing.unlisted.items() for name, net in held.items()
+    ]
+    rows, columns, nets = np.array(entries, np.int64).reshape(-1, 3).T
+    places = rows.astype(np.int32), columns.astype(np.int32)
+    return names, csr_array((nets, places), shape=(len(standing.accounts), len(names)))

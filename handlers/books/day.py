@@ -1,0 +1,77 @@
+"""What a books shard keeps for one trading day."""
+
+from datetime import date
+from decimal import Decimal
+from zlib import crc32
+
+from msgspec import Struct, field
+
+from handlers.books.book import Book
+from handlers.codec import Packed, encode
+from handlers.frames import BooksOpening, Snapshot
+from handlers.output import Output
+from handlers.rows import SLOTS, BalanceRow, FillRow
+from handlers.seqs import SeqAudit, digest_of_fields
+from models.accounts import Holding
+from models.rulebook import Cutoff
+
+# Account -> instrument -> (contracts bought less sold, the sum of those x price units).
+Traded = dict[str, dict[str, tuple[int, Decimal]]]
+
+
+class Statement(Struct, frozen=True, array_like=True, gc=False):
+    """A collateral message. What it leaves out stays as it was."""
+
+    time_us: int
+    seq: int
+    slot: int
+    deposited: int | None
+    holdings: list[Holding] | None
+
+    @property
+    def order(self) -> tuple[int, int]:
+        return self.time_us, self.seq
+
+
+class CallRecord(Struct, frozen=True, array_like=True, gc=False):
+    revision: int
+    shortfall: int
+    deadline_us: int
+
+
+class BookDay(Struct):
+    audit: SeqAudit
+    carried_from: date | None = None
+    openings_seen: list[str] = []
+    # Those that the book is rebuilt from, should the day before be rerun.
+    openings: list[BooksOpening] = []
+    book: Packed[Book] | None = None  # None until the day before has closed
+    traded: list[Traded] = field(default_factory=lambda: [{} for _ in range(SLOTS)])
+    statements: dict[str, list[Statement]] = {}
+    restated: dict[str, Statement] = {}  # balances that the folder gave anew: they too can meet a call
+    runs: list[Snapshot] = []
+    called: dict[Cutoff, dict[str, CallRecord]] = {}
+
+    def latest_run(self, cutoff: Cutoff) -> Snapshot | None:
+        return next((run for run in reversed(self.runs) if run.cutoff == cutoff), None)
+
+    def is_new_fill(self, fill: FillRow, out: Output) -> bool:
+        account, seq, time_us, _, units, bought, instrument = fill
+        digest = digest_of_fields(time_us, units, bought, crc32(instrument.encode()))
+        return self.audit.admit("fill", account, seq, time_us, digest, out, summed=True)
+
+    def is_new_balance(self, balance: BalanceRow, out: Output) -> bool:
+        account, seq, time_us, _, deposited, holdings = balance
+        held = holdings and [(row.asset, float(row.quantity), row.classification) for row in holdings]
+        digest = digest_of_fields(time_us, crc32(encode((deposited, held))), 0)
+        return self.audit.admit("collateral", account, seq, time_us, digest, out, summed=True)
+
+    def book_fill(self, fill: FillRow, slot: int) -> None:
+        account, _, _, _, units, bought, instrument = fill
+        positions = self.traded[slot].setdefault(account, {})
+        net, cost = positions.get(instrument, (0, Decimal(0)))
+        positions[instrument] = net + bought, cost + bought * units
+
+    def statements_through(self, account: str, slot: int) -> list[Statement]:
+        counted = (statement for statement in self.statements.get(account, ()) if statement.slot <= slot)
+        return sorted(counted, key=lambda statement: statement.order)

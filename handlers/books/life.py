@@ -1,0 +1,160 @@
+"""A call from its issue until it is met, in event time."""
+
+from datetime import date
+
+from msgspec import Struct
+
+from handlers.books.book import columns_of
+from handlers.books.day import BookDay, CallRecord, Statement
+from handlers.frames import Snapshot
+from handlers.markets import market_of
+from handlers.output import Output
+from models.accounts import Holding
+from models.events import CallStatus, event_id
+from models.events.calls import CallState
+from models.japan_time import NEVER_US, from_us
+from models.margin.collateral import deposit_of
+from models.rulebook import Cutoff
+
+
+def call_id(day: date, cutoff: Cutoff, account: str, revision: int) -> str:
+    return event_id(day, "call", cutoff, account, revision=revision)
+
+
+class OpenCall(Struct, array_like=True):
+    day: date
+    cutoff: Cutoff
+    terms: CallRecord
+    deposited_at_issue: int
+    balance: int
+    holdings: list[Holding]
+    last_statement: tuple[int, int]
+    paid: int = 0
+    state: CallState = "issued"
+    step: int = 0
+    ends_us: int = NEVER_US  # when a rerun replaced or withdrew it
+
+
+class CallLives(Struct):
+    """Every call is measured against the account's whole deposit, so one payment counts for each."""
+
+    calls: dict[str, list[OpenCall]] = {}
+    stirred: dict[str, None] = {}  # accounts that may have a statement still to count
+    next_deadline_us: int = NEVER_US
+
+    def begin(self, account: str, call: OpenCall) -> None:
+        self.calls.setdefault(account, []).append(call)
+        self.stirred[account] = None
+        self.next_deadline_us = min(self.next_deadline_us, call.terms.deadline_us)
+
+    def end(self, account: str, rerun: Snapshot) -> None:
+        assert rerun.rerun is not None
+        for call in self.calls.get(account, ()):
+            if (call.day, call.cutoff) == (rerun.day, rerun.cutoff):
+                call.ends_us = min(call.ends_us, rerun.rerun.time_us or 0)
+        self.stir(account)
+
+    def stir(self, account: str) -> None:
+        if account in self.calls:
+            self.stirred[account] = None
+
+    def forget_before(self, first_kept: date) -> None:
+        kept = {
+            name: [call for call in calls if call.day >= first_kept] for name, calls in self.calls.items()
+        }
+        self.calls = {name: calls for name, calls in kept.items() if calls}
+        self.stirred = dict.fromkeys(name for name in self.stirred if name in self.calls)
+
+    def advance(self, clock_us: int, days: dict[date, BookDay], out: Output) -> None:
+        is_deadline = clock_us >= self.next_deadline_us
+        accounts, self.stirred = list(self.calls if is_deadline else self.stirred), {}
+        for account in accounts:
+            for call in self.calls[account]:
+                self._follow(account, call, min(clock_us, call.ends_us), days, out)
+            self.calls[account] = [
+                c for c in self.calls[account] if c.state != "met" and c.ends_us > clock_us
+            ]
+            if not self.calls[account]:
+                del self.calls[account]
+                self.stirred.pop(account, None)
+        if is_deadline:
+            deadlines = (call.terms.deadline_us for calls in self.calls.values() for call in calls)
+            self.next_deadline_us = min((due for due in deadlines if due > clock_us), default=NEVER_US)
+
+    def _follow(
+        self, account: str, call: OpenCall, until_us: int, days: dict[date, BookDay], out: Output
+    ) -> None:
+        deadline_us = call.terms.deadline_us
+        for statement in _statements_since(account, call, days):
+            if statement.time_us > until_us:
+                self.stirred[account] = None
+                break
+            if statement.time_us > deadline_us:
+                _change(account, call, days[call.day], deadline_us, call.paid, out, is_past_due=True)
+            call.last_statement = statement.order
+            call.balance = call.balance if statement.deposited is None else statement.deposited
+            call.holdings = call.holdings if statement.holdings is None else statement.holdings
+            paid = _paid(account, call, days[call.day])
+            _change(
+                account,
+                call,
+                days[call.day],
+                statement.time_us,
+                paid,
+                out,
+                is_past_due=call.state == "overdue",
+            )
+        if until_us >= deadline_us:
+            _change(account, call, days[call.day], deadline_us, call.paid, out, is_past_due=True)
+
+
+def _statements_since(account: str, call: OpenCall, days: dict[date, BookDay]) -> list[Statement]:
+    statements: list[Statement] = []
+    for day, book in days.items():
+        if day >= call.day:
+            statements += book.statements.get(account, ())
+        if day > call.day and account in book.restated:
+            statements.append(book.restated[account])
+    newer = (statement for statement in statements if statement.order > call.last_statement)
+    return sorted(newer, key=lambda statement: statement.order)
+
+
+def _paid(account: str, call: OpenCall, day: BookDay) -> int:
+    """Collateral is valued at the prices of the call's own day."""
+    assert day.book is not None
+    columns, market = columns_of(day.book), market_of(day.runs[-1].reference)
+    deposit = deposit_of(market, columns.accounts, columns.row_of[account], call.balance, call.holdings)
+    return min(max(deposit - call.deposited_at_issue, 0), call.terms.shortfall)
+
+
+def _change(
+    account: str, call: OpenCall, day: BookDay, time_us: int, paid: int, out: Output, *, is_past_due: bool
+) -> None:
+    terms = call.terms
+    state: CallState = "partly_met" if paid else "issued"
+    state = "met" if paid == terms.shortfall else "overdue" if is_past_due else state
+    if call.state == "met" or (state, paid) == (call.state, call.paid):
+        return
+    assert day.book is not None
+    columns = columns_of(day.book)
+    call.state, call.paid, call.step = state, paid, call.step + 1
+    out.events.append(
+        CallStatus(
+            id=event_id(
+                call.day, "call_status", call.cutoff, account, str(call.step), revision=terms.revision
+            ),
+            trading_day=call.day,
+            revision=terms.revision,
+            cutoff=call.cutoff,
+            participant=columns.accounts.accounts[columns.row_of[account]].participant,
+            account=account,
+            shortfall=terms.shortfall,
+            deadline=from_us(terms.deadline_us),
+            call_id=call_id(call.day, call.cutoff, account, terms.revision),
+            step=call.step,
+            state=state,
+            time=from_us(time_us),
+            paid=paid,
+            outstanding=terms.shortfall - paid,
+        )
+    )

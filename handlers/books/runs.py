@@ -1,0 +1,137 @@
+"""Margins a shard's accounts on one snapshot of the market."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from handlers.books.day import BookDay
+from handlers.books.standing import Standing, standing_at
+from handlers.frames import Snapshot
+from handlers.markets import market_of, model_of
+from handlers.output import Output
+from models.events import ParameterImpact, PositionExpired, Record, event_id
+from models.events.margins import ExpiryOutcome
+from models.margin import Assessment, MarginModel, assess, margin_model, value_collateral
+from models.market import Market
+from models.rulebook import CUTOFFS, Cutoff
+
+_CAUSES_SHOWN = 3
+
+
+class Run(NamedTuple):
+    snapshot: Snapshot
+    before_expiry: Standing
+    standing: Standing
+    model: MarginModel
+    assessment: Assessment
+
+    def missing(self, account: int) -> dict[str, str]:
+        """Instrument -> why the account cannot be margined."""
+        standing, unpriced = self.standing, self.model.valuation.unpriced
+        # A position closed today is not margined, but is still marked to market.
+        held = standing.opening.indices[
+            standing.opening.indptr[account] : standing.opening.indptr[account + 1]
+        ]
+        contracts = standing.market.contracts
+        closed = {
+            contracts[row].name: unpriced[row]
+            for row in held
+            if row in unpriced and not contracts[row].is_option
+        }
+        return closed | standing.unmarkable(account) | self.model.missing(standing.positions, account)
+
+
+def margin_run(day: BookDay, snapshot: Snapshot) -> Run:
+    """Changes nothing, so a run can be made again to explain it."""
+    before = standing_at(day, CUTOFFS.index(snapshot.cutoff), market_of(snapshot.reference), snapshot.add_ons)
+    standing, model = before.after_expiry(snapshot.expiring), model_of(snapshot.reference, snapshot.valuation)
+    return Run(snapshot, before, standing, model, assessed(standing, model, snapshot.cutoff))
+
+
+def assessed(standing: Standing, model: MarginModel, cutoff: Cutoff) -> Assessment:
+    market, accounts = model.market, standing.accounts
+    gains, unmarked = standing.mark_to_market(model.valuation)
+    collateral = value_collateral(market, accounts, standing.deposited, standing.holdings)
+    risk = model.margins(standing.positions)
+    return assess(
+        market, cutoff, accounts, risk, gains, unmarked, collateral, standing.add_on, standing.holiday_add_on
+    )
+
+
+def report_incomplete(run: Run, out: Output) -> None:
+    snapshot, accounts, assessment = run.snapshot, run.standing.accounts, run.assessment
+    for number in np.flatnonzero(assessment.participants.incomplete_accounts).tolist():
+        rows = np.flatnonzero(assessment.figures.incomplete & (accounts.participant == number)).tolist()
+        causes: dict[str, str] = {}
+        for row in rows[:_CAUSES_SHOWN]:
+            causes |= run.missing(row) | assessment.collateral.unvalued.get(row, {})
+        shown = "; ".join(f"{name}: {cause}" for name, cause in list(causes.items())[:_CAUSES_SHOWN])
+        detail = (
+            f"{len(rows)} of its accounts could not be margined in the {snapshot.cutoff} run. {shown}".strip()
+        )
+        participant = accounts.participants[number]
+        out.alert(
+            snapshot.day, "incomplete", participant, detail, snapshot.cutoff, revision=snapshot.revision
+        )
+
+
+def detail_events(run: Run) -> Iterator[Record]:
+    snapshot = run.snapshot
+    yield from run.assessment.events(snapshot.revision, snapshot.silent_sources, run.missing)
+    yield from _expiries(run)
+    yield from _impacts(run)
+
+
+def _expiries(run: Run) -> Iterator[PositionExpired]:
+    snapshot, market = run.snapshot, run.standing.market
+    if not snapshot.expiring:
+        return
+    names = list(snapshot.expiring)
+    held = run.before_expiry.positions[:, [market.row_of[name] for name in names]].tocoo()
+    for row, column, net in zip(held.row.tolist(), held.col.tolist(), held.data.tolist(), strict=True):
+        account, name = run.standing.accounts.accounts[row], names[column]
+        yield PositionExpired(
+            id=event_id(snapshot.day, "expired", account.name, name, revision=snapshot.revision),
+            trading_day=snapshot.day,
+            revision=snapshot.revision,
+            cutoff=snapshot.cutoff,
+            participant=account.participant,
+            account=account.name,
+            instrument=name,
+            quantity=int(net),
+            outcome=_outcome(market, name, is_worthless=not snapshot.expiring[name]),
+            price=snapshot.expiring[name],
+        )
+
+
+def _outcome(market: Market, name: str, *, is_worthless: bool) -> ExpiryOutcome:
+    contract = market.contracts[market.row_of[name]]
+    if contract.is_option and is_worthless:
+        return "worthless"
+    if contract.product.expires_by == "delivery":
+        return "delivery"
+    return "exercised" if contract.product.expires_by == "exercise" else "cash_settled"
+
+
+def _impacts(run: Run) -> Iterator[ParameterImpact]:
+    snapshot, accounts = run.snapshot, run.standing.accounts
+    if snapshot.reviewed is None or snapshot.reviewed_from is None or not len(accounts):
+        return
+    risk = margin_model(market_of(snapshot.reviewed), run.model.valuation).margins(run.standing.positions)
+    before = accounts.by_participant(run.assessment.figures.initial_margin).tolist()
+    after = accounts.by_participant(accounts.with_members(risk.initial_margin)).tolist()
+    unknown = accounts.by_participant(
+        accounts.with_members_flagged(risk.incomplete | run.assessment.figures.incomplete).astype(np.int64)
+    )
+    for participant, old, new, is_unknown in zip(accounts.participants, before, after, unknown, strict=True):
+        yield ParameterImpact(
+            id=event_id(snapshot.day, "parameter_impact", participant, revision=snapshot.revision),
+            trading_day=snapshot.day,
+            revision=snapshot.revision,
+            participant=participant,
+            effective_on=snapshot.reviewed_from,
+            margin_before=None if is_unknown else old,
+            margin_after=None if is_unknown else new,
+            extra_margin=None if is_unknown else new - old,
+        )

@@ -1,0 +1,165 @@
+"""The books stage's machine, for one share of the participants."""
+
+from datetime import date
+from itertools import chain
+from typing import Literal
+
+from msgspec import Struct, field, structs
+
+from handlers.books.book import NO_BOOK, Book, columns_of
+from handlers.books.calls import issue_calls
+from handlers.books.carry import closing_book
+from handlers.books.day import BookDay, Statement
+from handlers.books.life import CallLives
+from handlers.books.merging import book_disagreements, merged_book
+from handlers.books.runs import detail_events, margin_run, report_incomplete
+from handlers.clocks import ShardClock, late_event
+from handlers.codec import Packed
+from handlers.frames import Batch, BooksOpening, Frame, OrdersDone, Snapshot
+from handlers.output import Output
+from handlers.rows import DAILY_SLOT, SLOTS, BalanceRow, Rows
+from handlers.seqs import SeqAudit
+from models.events import Progress
+from models.rulebook import Cutoff
+
+
+class BooksShard(Struct):
+    number: int
+    shards: int = 1
+    clock: ShardClock = field(default_factory=ShardClock)
+    days: dict[date, BookDay] = {}
+    waiting: list[Snapshot] = []
+    lives: CallLives = field(default_factory=CallLives)
+    commands_confirmed: int = 0
+    first_day_kept: date = date.min
+
+    def apply(self, frame: Frame, out: Output) -> None:
+        match frame:
+            case Batch():
+                for day, rows in frame.days.items():
+                    self._book(day, rows, out)
+                self.clock.note(frame)
+            case BooksOpening() if frame.day >= self.first_day_kept:
+                self._open(frame, out)
+            case Snapshot() if frame.day >= self.first_day_kept:
+                known = chain(self.waiting, self._day(frame.day).runs)
+                if all(
+                    (run.day, run.cutoff, run.revision) != (frame.day, frame.cutoff, frame.revision)
+                    for run in known
+                ):
+                    self.waiting.append(frame)
+            case OrdersDone():
+                self.commands_confirmed = max(self.commands_confirmed, frame.commands_read)
+        for late in self.clock.release_late():
+            if self._book(late.day, late.rows, out, late.next_day):
+                out.events.append(late_event(late))
+        while self.waiting and self.clock.passed_us >= self.waiting[0].run_us:
+            self._run(self.waiting.pop(0), out)
+        for _, book in sorted(self.days.items()):
+            book.audit.report_gaps(self.clock.passed_us, out)
+        if self.commands_confirmed >= self.clock.commands_seen:
+            self.lives.advance(self.clock.clock_us, self.days, out)
+
+    def _day(self, day: date) -> BookDay:
+        return self.days.get(day) or self.days.setdefault(day, BookDay(SeqAudit(day)))
+
+    def _book(self, day: date, rows: Rows, out: Output, next_day: date | None = None) -> bool:
+        """False if all were repeats. What is late for the daily run goes into the next day's book."""
+        if day < self.first_day_kept:
+            return False
+        book, any_new = self._day(day), False
+        for fill in rows.fill:
+            if book.is_new_fill(fill, out):
+                any_new, slot = True, fill[3]
+                (self._day(next_day) if next_day and slot >= SLOTS else book).book_fill(fill, slot % SLOTS)
+        for balance in rows.collateral:
+            if book.is_new_balance(balance, out):
+                any_new = True
+                self._book_balance(book, balance, next_day)
+        return any_new
+
+    def _book_balance(self, book: BookDay, balance: BalanceRow, next_day: date | None) -> None:
+        account, seq, time_us, slot, deposited, holdings = balance
+        statement = Statement(time_us, seq, slot % SLOTS, deposited, holdings)
+        if next_day and slot >= SLOTS:
+            # It must not undo a newer balance that came on time, and is in the next day's opening book.
+            for newer in book.statements_through(account, DAILY_SLOT):
+                if newer.order > statement.order:
+                    deposited = deposited if newer.deposited is None else None
+                    holdings = holdings if newer.holdings is None else None
+            book, statement = (
+                self._day(next_day),
+                structs.replace(statement, deposited=deposited, holdings=holdings),
+            )
+        book.statements.setdefault(account, []).append(statement)
+        self.lives.stir(account)
+
+    def _open(self, opening: BooksOpening, out: Output) -> None:
+        day = self._day(opening.day)
+        if opening.key in day.openings_seen:
+            return
+        day.openings_seen.append(opening.key)
+        self.shards = opening.layout.books_shards
+        self.clock.expect(opening.layout.sources)
+        before = self.days.get(opening.carried_from) if opening.carried_from else None
+        if before is not None and before.openings_seen and day.latest_run("daily") is None:
+            day.carried_from = opening.carried_from
+            day.openings.append(opening)
+            if day.book is None:
+                self._carry_on(before, out)
+                return
+        self._set_book(day, merged_book(day.book.value if day.book else NO_BOOK, opening.given.read_once()))
+        self._report(opening.day, "opening", opening.revision, out)
+
+    def _carry_on(self, closed: BookDay, out: Output) -> None:
+        close = closed.latest_run("daily")
+        for date_, day in self.days.items():
+            if close is None or day.carried_from != close.day or not day.openings:
+                continue
+            book = carried = closing_book(closed)
+            for opening in day.openings:
+                book = merged_book(book, opening.given.read_once())
+            if day.book is None:
+                out.details.append(book_disagreements(date_, carried, book))
+                self._report(date_, "opening", day.openings[-1].revision, out)
+            self._set_book(day, book)
+            self._note_restated(day, carried, book, close.run_us)
+
+    def _set_book(self, day: BookDay, book: Book) -> None:
+        day.book = Packed.of(book)
+        day.audit.size_for(len(book.accounts))
+        columns_of(day.book)  # now, so that the first cut-off does not wait for it
+
+    def _note_restated(self, day: BookDay, carried: Book, book: Book, closed_us: int) -> None:
+        for old, new in zip(carried.accounts, book.accounts, strict=False):
+            if old.name in self.lives.calls:
+                holdings = book.holdings.get(old.name, [])
+                if (old.deposited, carried.holdings.get(old.name, [])) != (new.deposited, holdings):
+                    day.restated[old.name] = Statement(closed_us, -1, 0, new.deposited, holdings)
+                    self.lives.stir(old.name)
+
+    def _run(self, snapshot: Snapshot, out: Output) -> None:
+        day = self.days[snapshot.day]
+        day.runs.append(snapshot)
+        assert day.book is not None
+        if day.book.value.accounts:
+            run = margin_run(day, snapshot)
+            issue_calls(day, run, self.lives, out)
+            report_incomplete(run, out)
+            out.details.append(detail_events(run))
+        self._report(snapshot.day, snapshot.cutoff, snapshot.revision, out)
+        if snapshot.cutoff == "daily":
+            day.openings = []
+            self._forget_before(day.carried_from or snapshot.day)
+            self._carry_on(day, out)
+
+    def _forget_before(self, first_kept: date) -> None:
+        self.first_day_kept = max(self.first_day_kept, first_kept)
+        self.days = {day: book for day, book in self.days.items() if day >= first_kept}
+        self.lives.forget_before(first_kept)
+
+    def _report(self, day: date, step: Cutoff | Literal["opening"], revision: int, out: Output) -> None:
+        shard = f"books/{self.number}"
+        out.details.append(
+            [Progress(trading_day=day, step=step, revision=revision, shard=shard, shards=self.shards + 1)]
+        )

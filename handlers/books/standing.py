@@ -1,0 +1,161 @@
+"""A shard's accounts as they stood at a cut-off, in a market's columns."""
+
+from dataclasses import dataclass, replace
+from decimal import Decimal
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from handlers.books.book import columns_of
+from handlers.books.day import BookDay
+from handlers.frames import AddOns
+from models.accounts import Holding
+from models.columns import Flags, Floats, Ints, round_yen
+from models.margin import AccountColumns
+from models.market import Market, kept_with_market
+from models.prices import UNITS_PER_YEN, to_units
+from models.valuation import Valuation
+
+_LARGEST_GAIN_YEN = 1e16
+_NOT_LISTED = "is no longer listed; give its row, with a final_price, in instruments.csv"
+
+
+@dataclass(frozen=True)
+class Standing:
+    """Matrices are accounts × market rows. Nothing here is shared with the shard's changing state."""
+
+    market: Market
+    accounts: AccountColumns
+    opening: csr_array
+    traded: csr_array  # today's fills, net
+    paid: Floats  # for those fills, at their own prices, less anything received at expiry
+    positions: csr_array  # what is margined
+    unlisted: dict[int, dict[str, int]]  # account -> name -> net, for what the market lacks
+    deposited: Ints
+    holdings: dict[int, list[Holding]]
+    add_on: Ints
+    holiday_add_on: Ints
+
+    def mark_to_market(self, valuation: Valuation) -> tuple[Ints, Flags]:
+        """A gain is positive. The flags mark accounts for which a price is lacking."""
+        per_unit, previous = _futures_columns(self.market)
+        price = valuation.units.astype(np.float64)
+        price[list(valuation.unpriced)] = np.nan
+        since_previous = np.where(per_unit > 0, (price - previous) * per_unit / UNITS_PER_YEN, 0)
+        worth = np.where(per_unit > 0, price * per_unit / UNITS_PER_YEN, 0)
+        gain = self.opening @ since_previous + self.traded @ worth - self.paid
+        unmarked = ~(np.abs(gain) <= _LARGEST_GAIN_YEN)  # true for NaN
+        unmarked[list(self.unlisted)] = True
+        return round_yen(np.where(unmarked, 0, gain)).astype(np.int64), unmarked
+
+    def unmarkable(self, account: int) -> dict[str, str]:
+        """Instrument -> cause, beside what the margin model finds lacking."""
+        causes = dict.fromkeys(self.unlisted.get(account, ()), _NOT_LISTED)
+        for row in self.opening.indices[self.opening.indptr[account] : self.opening.indptr[account + 1]]:
+            contract = self.market.contracts[row]
+            if not contract.is_option and contract.instrument.previous_settlement is None:
+                causes[contract.name] = "is held from the day before, but has no previous_settlement"
+        return causes
+
+    def after_expiry(self, expiring: dict[str, Decimal]) -> "Standing":
+        """Settles in cash, and exercises options into futures. What is delivered is margined once more."""
+        market, size = self.market, len(self.market.contracts)
+        if not expiring:
+            return self
+        proceeds, becomes, sign = np.zeros(size), np.arange(size), np.ones(size)
+        for name, final_price in expiring.items():
+            row = market.row_of[name]
+            contract = market.contracts[row]
+            if contract.product.expires_by == "delivery":
+                continue
+            sign[row] = 0
+            if contract.is_option:
+                # For an exercise this is the future's gain from the strike to today's settlement price.
+                proceeds[row] = float(final_price * contract.multiplier)
+            future = market.row_of.get(contract.instrument.underlying or "")
+            if contract.product.expires_by == "exercise" and final_price and future is not None:
+                becomes[row], sign[row] = future, 1 if contract.instrument.put_call == "call" else -1
+        positions = self.positions @ csr_array((sign, (np.arange(size), becomes)), shape=(size, size))
+        return replace(self, paid=self.paid - self.positions @ proceeds, positions=_canonical(positions))
+
+
+def standing_at(day: BookDay, slot: int, market: Market, add_ons: AddOns) -> Standing:
+    assert day.book is not None
+    book, columns = day.book.value, columns_of(day.book)
+    # Names that the market lacks get columns beyond its own, and are then set apart.
+    column_of, size = dict(market.row_of), len(market.contracts)
+    for name in book.positions.instruments:
+        column_of.setdefault(name, len(column_of))
+    traded, cost = _fills(day, slot, columns.row_of, column_of)
+    opening = book.positions.matrix(column_of, len(columns.accounts), np.float64)
+    unlisted: dict[int, dict[str, int]] = {}
+    if len(column_of) > size:
+        beyond, names = (opening + traded)[:, size:].tocoo(), list(column_of)[size:]
+        for row, column, net in zip(
+            beyond.row.tolist(), beyond.col.tolist(), beyond.data.tolist(), strict=True
+        ):
+            unlisted.setdefault(row, {})[names[column]] = int(net)
+        opening, traded, cost = opening[:, :size], traded[:, :size], cost[:, :size]
+    deposited, holdings = columns.deposited.copy(), dict(columns.holdings)
+    for account in day.statements:
+        row = columns.row_of[account]
+        for statement in day.statements_through(account, slot):
+            if statement.deposited is not None:
+                deposited[row] = statement.deposited
+            if statement.holdings is not None:
+                holdings[row] = statement.holdings
+    return Standing(
+        market=market,
+        accounts=columns.accounts,
+        opening=opening,
+        traded=traded,
+        paid=cost @ market.multipliers / UNITS_PER_YEN,
+        positions=_canonical(opening + traded) if traded.nnz else opening,
+        unlisted=unlisted,
+        deposited=deposited,
+        holdings=holdings,
+        add_on=_overridden(columns.add_on, add_ons.position, columns.row_of),
+        holiday_add_on=_overridden(columns.holiday_add_on, add_ons.holiday, columns.row_of),
+    )
+
+
+def _fills(
+    day: BookDay, slot: int, row_of: dict[str, int], column_of: dict[str, int]
+) -> tuple[csr_array, csr_array]:
+    """Net contracts, and their cost in price units. Adds to `column_of` any name that it lacks."""
+    rows, columns, nets, costs = [], [], [], []
+    for traded in day.traded[: slot + 1]:
+        for account, positions in traded.items():
+            rows += [row_of[account]] * len(positions)
+            for instrument, (net, cost) in positions.items():
+                columns.append(column_of.setdefault(instrument, len(column_of)))
+                nets.append(net)
+                costs.append(float(cost))
+    places, shape = (np.array(rows, np.int32), np.array(columns, np.int32)), (len(row_of), len(column_of))
+    net_matrix = csr_array((np.array(nets, np.float64), places), shape=shape)
+    return _canonical(net_matrix), csr_array((np.array(costs, np.float64), places), shape=shape)
+
+
+def _canonical(matrix: csr_array) -> csr_array:
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def _overridden(amounts: Ints, overrides: dict[str, int], row_of: dict[str, int]) -> Ints:
+    amounts = amounts.copy()
+    for account in overrides.keys() & row_of.keys():
+        amounts[row_of[account]] = overrides[account]
+    return amounts
+
+
+@kept_with_market
+def _futures_columns(market: Market) -> tuple[Floats, Floats]:
+    """Yen for a move of 1 (0 for an option), and the previous settlement in units (NaN for none)."""
+    is_future, previous = np.zeros(len(market.contracts)), np.full(len(market.contracts), np.nan)
+    for row, contract in enumerate(market.contracts):
+        if not contract.is_option:
+            is_future[row] = 1
+            if contract.instrument.previous_settlement is not None:
+                previous[row] = to_units(contract.instrument.previous_settlement)
+    return is_future * market.multipliers, previous

@@ -1,0 +1,146 @@
+"""The whole service in one process, with a file as its one input partition."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from datetime import date
+from itertools import islice
+
+from msgspec import Struct
+
+from handlers.frames import Frame, Layout, Nudge
+from handlers.intake.days import OpenDay, OpenDays
+from handlers.intake.records import InputRecord
+from handlers.intake.router import Router
+from handlers.intake.source import Position, Source, Tolerances
+from handlers.machines import Machines
+from handlers.opening import known_on, plan_opening
+from handlers.output import Output, Stage
+from models.day import Directory, StartOfDay
+from models.events import Event
+
+_LINES_AT_ONCE = 2000
+_SOURCE = "file"
+_DAYS_SAVED = 2
+
+
+class ParkedLines(Struct):
+    """From the first early message on. They are read again when the next day opens."""
+
+    label: str
+    lines: list[tuple[int, bytes]]
+
+
+class EngineState(Struct):
+    """What one replay leaves for the next."""
+
+    machines: Machines
+    days: list[OpenDay]
+    position: Position
+    parked: list[ParkedLines]
+
+
+class Engine:
+    """Its methods give events lazily, and do their work as those are read."""
+
+    def __init__(
+        self, state: EngineState | None = None, *, shards: int = 1, tolerances: Tolerances | None = None
+    ) -> None:
+        state = state or EngineState(Machines.new(shards, shards), [], Position(), [])
+        self.machines = state.machines
+        self._layout = Layout((_SOURCE,), len(self.machines.market), len(self.machines.books))
+        self._days = OpenDays(self._layout)
+        self._records = state.days
+        for record in state.days:
+            self._days.add(record)
+        self._router = Router(self._days, tolerances or Tolerances())
+        self._source = Source(_SOURCE, "file", state.position)
+        self._parked = state.parked
+        self._resume = state.position
+
+    @property
+    def state(self) -> EngineState:
+        return EngineState(self.machines, self._records, self._resume, self._parked)
+
+    @property
+    def messages_read(self) -> int:
+        return self._source.messages
+
+    @property
+    def messages_parked(self) -> int:
+        return self._source.parked
+
+    @property
+    def clock_us(self) -> int:
+        return self._source.clock_us
+
+    def known_on(self, day: date) -> Directory | None:
+        return known_on(day, self._records[-1].directory.value if self._records else None)
+
+    def open_day(self, start: StartOfDay, digest: str = "", *, amend: bool = False) -> Iterator[Event]:
+        opening = plan_opening(
+            start, digest, self.known_on(start.market.trading_day), self._layout, amend=amend
+        )
+        if opening is None:
+            return
+        is_new_day = opening.record.day not in self._days.days
+        self._records = [*(r for r in self._records if r.day != opening.record.day), opening.record][
+            -_DAYS_SAVED:
+        ]
+        self._days.add(opening.record)
+        frames = [*opening.books, ("settlement", 0, opening.market)]
+        del start, opening  # a large book need not be held twice
+        yield from self._settle(Output(frames))
+        if is_new_day and self._parked:
+            parked, self._parked = self._parked, []
+            self._source.resume_at(self._resume)
+            for part in parked:
+                yield from self._read(part.label, ((number, text, None) for number, text in part.lines))
+        yield from self._settle(self._router.flush([self._source]))
+
+    def feed(self, lines: Iterable[bytes], label: str = "feed.jsonl") -> Iterator[Event]:
+        yield from self._read(
+            label, ((number, text, None) for number, text in enumerate(lines, 1) if text.strip())
+        )
+        # No missing tick can come now, so a breach need wait no longer.
+        nudges = Output()
+        nudges.broadcast("market", self._layout.market_shards, Nudge())
+        yield from self._settle(nudges)
+
+    def _read(self, label: str, records: Iterator[InputRecord]) -> Iterator[Event]:
+        source = self._source
+        source.label = label
+        while batch := list(islice(records, _LINES_AT_ONCE)):
+            was_parked = source.parked_from is not None
+            for part in _apart_at_commands(batch):
+                self._router.read(source, part)
+                yield from self._settle(self._router.flush([source]))
+            self._resume = source.resume_position
+            if source.parked_from is not None:
+                first = 0 if was_parked else source.parked_from.offset
+                self._parked.append(ParkedLines(label, [(n, text) for n, text, _ in batch if n >= first]))
+
+    def _settle(self, first: Output) -> Iterator[Event]:
+        """Passes frames on until none is left."""
+        frames: deque[tuple[Stage, int, Frame]] = deque()
+        out = first
+        while True:
+            frames.extend(out.frames)
+            out.frames.clear()
+            yield from out.events
+            for details in out.details:
+                yield from (record for record in details if isinstance(record, Event))
+            if not frames:
+                return
+            stage, shard, frame = frames.popleft()
+            out = Output()
+            self.machines.of(stage, shard).apply(frame, out)
+
+
+def _apart_at_commands(batch: list[InputRecord]) -> Iterator[list[InputRecord]]:
+    """A command must find the runs before it made, and no others. Only a command has a `why`."""
+    first = 0
+    for place, (_, text, _) in enumerate(batch):
+        if b'"why"' in text:
+            yield from (batch[first:place], batch[place : place + 1])
+            first = place + 1
+    yield batch[first:]

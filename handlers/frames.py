@@ -1,0 +1,169 @@
+"""What the stages say to one another. Any frame may arrive twice."""
+
+from datetime import date
+from decimal import Decimal
+
+from msgspec import Struct
+
+from handlers.codec import Packed
+from handlers.rows import LateMessage, Rows
+from models.accounts import AccountReference
+from models.candidates import SealedCandidates
+from models.reference import MarketReference
+from models.rulebook import Cutoff
+from models.valuation import Valuation
+
+
+class _Frame(Struct, frozen=True, tag=True):
+    pass
+
+
+class Mark(Struct, frozen=True, array_like=True):
+    """How far one input partition has got."""
+
+    clock_us: int = 0
+    # The clock, held at the close of the last open day: beyond that, messages may still be parked.
+    passed_us: int = 0
+    silences: tuple[tuple[int, int], ...] = ()  # spans that the clock crossed without the feed's word
+
+
+class Batch(_Frame, frozen=True):
+    """Intake to a market or books shard. The marks cover the rows of this and all earlier batches."""
+
+    days: dict[date, Rows] = {}
+    late: list[LateMessage] = []
+    marks: dict[str, Mark] = {}
+    commands_seen: int = 0  # the end of the command topic when these messages had been read
+
+
+class Nudge(_Frame, frozen=True):
+    """To a market shard: stop waiting for the ticks missing before a breach."""
+
+
+class Order(Struct, frozen=True):
+    """An operator's command, as sent."""
+
+    text: bytes
+    place: str
+    on_arrival: bool  # its time lies beyond its day, as when an old day is played back
+
+
+class Orders(_Frame, frozen=True):
+    """Intake to settlement."""
+
+    orders: list[Order]
+    commands_read: int
+
+
+class OrdersDone(_Frame, frozen=True):
+    """Settlement to books: every rerun among this many commands has been sent."""
+
+    commands_read: int
+
+
+class Layout(Struct, frozen=True):
+    """Who must be heard from."""
+
+    sources: tuple[str, ...]
+    market_shards: int
+    books_shards: int
+
+
+class _Opening(_Frame, frozen=True):
+    day: date
+    carried_from: date | None
+    revision: int
+    digest: str
+    layout: Layout
+
+    @property
+    def key(self) -> str:
+        return f"{self.revision}:{self.digest}"
+
+
+class MarketOpening(_Opening, frozen=True):
+    """A day folder's market part, to settlement."""
+
+    given: Packed[MarketReference]
+
+
+class BooksOpening(_Opening, frozen=True):
+    """One shard's part of a day folder's accounts."""
+
+    given: Packed[AccountReference]
+
+
+class TriggerLevel(Struct, frozen=True):
+    group: str
+    origin_units: int
+    threshold: Decimal
+    reviews: tuple[str, ...]
+
+
+class Levels(Struct, frozen=True):
+    """What one market shard must know about its instruments, or about its indices."""
+
+    plausible_units: dict[str, tuple[int, int]] = {}
+    triggers: dict[str, TriggerLevel] = {}
+    average_from_us: dict[str, int] = {}
+
+
+class Watch(_Frame, frozen=True):
+    """Settlement to a market shard, once the day's previous prices are known."""
+
+    day: date
+    edition: int
+    sources: tuple[str, ...]
+    runs_us: tuple[int, ...]
+    day_open_us: int
+    quote_time_us: int
+    names: int
+    instruments: Packed[Levels]
+    indices: Levels
+
+
+class Seal(_Frame, frozen=True):
+    """A market shard to settlement: its candidates for one cut-off."""
+
+    day: date
+    cutoff: Cutoff
+    shard: int
+    candidates: Packed[SealedCandidates]
+    breached: tuple[str, ...]
+    silent_sources: tuple[str, ...]
+    commands_seen: int
+
+
+class AddOns(Struct, frozen=True):
+    """What operators have set, by account."""
+
+    position: dict[str, int] = {}
+    holiday: dict[str, int] = {}
+
+
+class Decision(Struct, frozen=True):
+    who: str
+    why: str
+    time_us: int | None  # None: on arrival
+
+
+class Snapshot(_Frame, frozen=True):
+    """Settlement to every books shard: the market for one run."""
+
+    day: date
+    cutoff: Cutoff
+    revision: int
+    run_us: int
+    deadline_us: int
+    reference: Packed[MarketReference]
+    valuation: Packed[Valuation]
+    add_ons: AddOns
+    silent_sources: tuple[str, ...]
+    rerun: Decision | None = None
+    expiring: dict[str, Decimal] = {}  # -> final price
+    # The same market under recalculated parameters, and the day from which they hold.
+    reviewed: Packed[MarketReference] | None = None
+    reviewed_from: date | None = None
+
+
+Frame = Batch | Nudge | Orders | OrdersDone | MarketOpening | BooksOpening | Watch | Seal | Snapshot

@@ -1,0 +1,1 @@
+"""Judges each message (bad, early, late or on time) and sends it to its shard."""

@@ -1,0 +1,138 @@
+"""The open days, and where a name and a time belong among them."""
+
+from bisect import bisect_left
+from datetime import date, timedelta
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from handlers.codec import Packed
+from handlers.frames import Layout
+from handlers.output import shard_of
+from models.contracts import resolve
+from models.day import Directory
+from models.japan_time import at_us, from_us
+from models.rulebook import load_rulebook
+from models.timetable import Timetable, cutoff_instants, daily_cutoff_us
+
+DAYS_KEPT = 12
+_GATES_KEPT = 3
+
+
+class OpenDay(Struct, frozen=True):
+    """A record of the directory topic."""
+
+    day: date
+    revision: int
+    directory: Packed[Directory]
+
+
+class Hours(NamedTuple):
+    """A schedule's trading day: after `opens_us`, up to the third cut-off. Then the next day's three."""
+
+    opens_us: int
+    cutoffs_us: tuple[int, ...]
+
+    @property
+    def closes_us(self) -> int:
+        return self.cutoffs_us[2]
+
+    def cover(self, time_us: int) -> bool:
+        return self.opens_us < time_us <= self.closes_us
+
+
+class Route(NamedTuple):
+    shard: int
+    hours: Hours
+    multiplier: float = 1.0
+
+
+class Gate:
+    """One open day's names and hours."""
+
+    def __init__(self, directory: Directory, layout: Layout) -> None:
+        self.day, overlay = directory.trading_day, directory.rulebook_overlay
+        self.rulebook = rulebook = load_rulebook(self.day, overlay)
+        self.next_day = rulebook.calendar.next_business_day(self.day)
+        self.previous_day = rulebook.calendar.previous_business_day(self.day)
+        self.hours = {
+            schedule: Hours(
+                daily_cutoff_us(self.previous_day, overlay, schedule),
+                cutoff_instants(self.day, rulebook, schedule)
+                + cutoff_instants(self.next_day, load_rulebook(self.next_day, overlay), schedule),
+            )
+            for schedule in rulebook.schedules
+        }
+        self.general_hours = self.hours[rulebook.calls.collateral_schedule]
+        self.opens_us = self.general_hours.opens_us
+        self.closes_us = max(hours.closes_us for hours in self.hours.values())
+        self.horizon_us = at_us(self.next_day + timedelta(days=1))
+        self.runs_us = Timetable(
+            self.day, rulebook, {row.product for row in directory.instruments.values()}
+        ).runs_us
+        self.accounts = directory.accounts
+        self.assets = frozenset(directory.assets)
+        self.parameter_groups = frozenset(directory.parameters)
+        self.instruments: dict[str, Route] = {}
+        self.expired = frozenset(
+            name
+            for name, row in directory.instruments.items()
+            if row.expiry < self.day and rulebook.products[row.product].expires_by != "never"
+        )
+        group_hours = {code: self.general_hours for code, row in rulebook.groups.items() if not row.family}
+        group_hours |= dict.fromkeys(directory.parameters, self.general_hours)
+        for name, instrument in directory.instruments.items():
+            contract = resolve(instrument, rulebook)
+            hours = group_hours[contract.group] = self.hours[contract.product.schedule]
+            self.instruments[name] = Route(
+                shard_of(name, layout.market_shards), hours, float(contract.multiplier)
+            )
+        self.indices = {
+            group: Route(shard_of(group, layout.market_shards), hours) for group, hours in group_hours.items()
+        }
+
+
+class OpenDays:
+    """Only the few days in use are held decoded, for one may name a million accounts."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.days: list[date] = []
+        self.edition = 0  # counts changes
+        self._records: dict[date, OpenDay] = {}
+        self._gates: dict[date, Gate] = {}
+
+    def add(self, record: OpenDay) -> None:
+        known = self._records.get(record.day)
+        if known is None or known.revision < record.revision:
+            self._records[record.day] = record
+            self._gates.pop(record.day, None)
+            self.days = sorted(self._records)[-DAYS_KEPT:]
+            self._records = {day: self._records[day] for day in self.days}
+            self.edition += 1
+
+    def gate(self, day: date) -> Gate:
+        gate = self._gates.pop(day, None) or Gate(self._records[day].directory.read_once(), self.layout)
+        self._gates[day] = gate
+        if len(self._gates) > _GATES_KEPT:
+            del self._gates[next(iter(self._gates))]
+        return gate
+
+    @property
+    def last(self) -> Gate:
+        return self.gate(self.days[-1])
+
+    def around(self, time_us: int) -> list[Gate]:
+        """The days that could hold this instant: it is on their date, or in the night before."""
+        first = bisect_left(self.days, from_us(time_us).date())
+        return [self.gate(day) for day in self.days[first : first + 2]]
+
+    def day_on(self, clock_us: int) -> date:
+        """The day under which to report a bad message: the same whether or not the next is open yet."""
+        day = from_us(clock_us).date()
+        if day <= self.days[0]:
+            return self.days[0]
+        calendar = self.last.rulebook.calendar
+        if day > calendar.known_through - timedelta(days=7) or calendar.is_business_day(day):
+            return day
+        return calendar.next_business_day(day)

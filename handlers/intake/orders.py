@@ -1,0 +1,27 @@
+"""Checks an operator's command against the day that it names."""
+
+from handlers.intake.days import Gate, OpenDays
+from models.commands import ChangeParameter, Command, DeclareEmergency, OverridePrice, Rerun, SetAddOn
+from models.errors import InputError
+from models.japan_time import to_us
+
+
+def check_command(command: Command, days: OpenDays) -> Gate:
+    if command.trading_day not in days.days:
+        raise InputError(f"trading_day: {command.trading_day} is not open")
+    gate = days.gate(command.trading_day)
+    match command:
+        case OverridePrice() if command.instrument not in gate.instruments:
+            raise InputError(f"instrument: {command.instrument!r} is not listed on {gate.day}")
+        case SetAddOn() if command.account not in gate.accounts:
+            raise InputError(f"account: {command.account!r} is not known on {gate.day}")
+        case ChangeParameter() if command.group not in gate.parameter_groups:
+            raise InputError(f"group: {command.group!r} has no parameters on {gate.day}")
+        case ChangeParameter(parameter="price_scan_range") if not command.value:
+            raise InputError("value: a price scan range must be above 0")
+        case ChangeParameter(parameter="volatility_scan_range" | "rate_scan_range") if command.value > 1:
+            raise InputError(f"value: {command.parameter} is a fraction, such as 0.09 for 9%")
+        case Rerun() | DeclareEmergency() if command.deadline is not None:
+            if not gate.general_hours.opens_us < to_us(command.deadline) <= gate.horizon_us:
+                raise InputError(f"deadline: must fall between the opening of {gate.day} and {gate.next_day}")
+    return gate

@@ -1,0 +1,42 @@
+"""What intake has gathered since it last sent."""
+
+from collections import defaultdict
+from datetime import date
+
+from handlers.frames import Batch, Layout, Mark, Order, Orders
+from handlers.output import Output, Stage
+from handlers.rows import LateMessage, Rows
+
+_NO_ROWS = Rows()
+
+
+class Outbox:
+    def __init__(self, layout: Layout) -> None:
+        self.out = Output()
+        self.late: dict[tuple[Stage, int], list[LateMessage]] = defaultdict(list)
+        self.orders: list[Order] = []
+        self._shards: dict[Stage, int] = {"market": layout.market_shards, "books": layout.books_shards}
+        self._rows: dict[tuple[Stage, date], list[Rows]] = {}
+
+    def rows(self, stage: Stage, day: date) -> list[Rows]:
+        """By shard."""
+        rows = self._rows.get((stage, day))
+        if rows is None:
+            rows = self._rows[stage, day] = [Rows() for _ in range(self._shards[stage])]
+        return rows
+
+    def close(self, marks: dict[str, Mark], commands_seen: int, commands_read: int | None) -> Output:
+        """At most one frame for each shard, so that rows and the marks that cover them arrive together."""
+        if commands_read is not None:
+            self.out.frames.append(("settlement", 0, Orders(self.orders, commands_read)))
+        for stage, count in self._shards.items():
+            for shard in range(count):
+                days = {
+                    day: rows[shard]
+                    for (of_stage, day), rows in self._rows.items()
+                    if of_stage == stage and rows[shard] != _NO_ROWS
+                }
+                late = self.late.get((stage, shard), [])
+                if days or late or marks:
+                    self.out.frames.append((stage, shard, Batch(days, late, marks, commands_seen)))
+        return self.out

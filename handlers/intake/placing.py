@@ -1,0 +1,106 @@
+"""Finds the trading day that a message belongs to, or says why there is none."""
+
+from handlers.intake.days import Gate, OpenDays, Route
+from handlers.output import shard_of
+from models.accounts import YEN_CASH
+from models.errors import InputError
+from models.japan_time import DAY_US, at_us
+from models.messages import LARGEST_YEN, Collateral, Fill, IndexTick, Quote, SpreadTrade, Trade
+
+Named = Trade | Quote | SpreadTrade | IndexTick | Fill | Collateral
+
+OUT_OF_BOUNDS = "time: belongs to neither this trading day nor the next"
+
+
+def place_message(
+    message: Named, time_us: int, days: OpenDays, *, is_live: bool
+) -> tuple[Gate, Route] | None:
+    """None if it is early: for a day that is not open yet."""
+    gates = days.around(time_us)
+    for gate in gates:
+        route = route_of(message, gate, days)
+        if route is not None and route.hours.cover(time_us):
+            _check_names(message, gate)
+            return gate, route
+    last = days.last
+    route = route_of(message, last, days)
+    closes_us = route.hours.closes_us if route else last.runs_us[-1]
+    if time_us > closes_us:
+        hours = route.hours if route else last.general_hours
+        # On a live feed it is the opening that is overdue, not the message that is wrong.
+        if time_us <= hours.cutoffs_us[-1] or is_live:
+            return None
+        raise InputError(OUT_OF_BOUNDS)
+    for gate in reversed(gates):
+        if route_of(message, gate, days) is None and gate.opens_us < time_us:
+            field, name = _routing_name(message)
+            raise InputError(f"{field}: {name!r} is not known on {gate.day}")
+    raise InputError(OUT_OF_BOUNDS)
+
+
+def check_heartbeat(time_us: int, days: OpenDays, *, is_live: bool) -> None:
+    too_early = time_us < at_us(days.days[0]) and time_us < at_us(days.gate(days.days[0]).previous_day)
+    if too_early or (time_us > days.last.horizon_us and not is_live):
+        raise InputError(OUT_OF_BOUNDS)
+
+
+def is_live(time_us: int, stamp_us: int | None) -> bool:
+    return stamp_us is not None and stamp_us - time_us < DAY_US
+
+
+def route_of(message: Named, gate: Gate, days: OpenDays) -> Route | None:
+    if isinstance(message, IndexTick):
+        return gate.indices.get(message.index)
+    if isinstance(message, Collateral):
+        if message.account not in gate.accounts:
+            return None
+        return Route(shard_of(message.participant, days.layout.books_shards), gate.general_hours)
+    route = gate.instruments.get(message.instrument)
+    if route is not None and isinstance(message, Fill):
+        return Route(shard_of(message.participant, days.layout.books_shards), route.hours, route.multiplier)
+    return route
+
+
+def is_sound(message: Named, gate: Gate) -> bool:
+    try:
+        _check_names(message, gate)
+    except InputError:
+        return False
+    return True
+
+
+def _routing_name(message: Named) -> tuple[str, str]:
+    if isinstance(message, IndexTick):
+        return "index", message.index
+    if isinstance(message, Collateral):
+        return "account", message.account
+    return "instrument", message.instrument
+
+
+def _check_names(message: Named, gate: Gate) -> None:
+    if isinstance(message, SpreadTrade):
+        if message.far not in gate.instruments:
+            raise InputError(f"far: {message.far!r} is not known on {gate.day}")
+        if message.far == message.instrument:
+            raise InputError("far: is the same as instrument")
+    if not isinstance(message, Fill | Collateral):
+        return
+    if message.account not in gate.accounts:
+        raise InputError(f"account: {message.account!r} is not known on {gate.day}")
+    participant, kind = gate.accounts[message.account]
+    if participant != message.participant:
+        raise InputError(f"participant: {message.account!r} belongs to {participant!r}")
+    if isinstance(message, Collateral):
+        for holding in message.holdings or ():
+            if holding.asset != YEN_CASH and holding.asset not in gate.assets:
+                raise InputError(f"holdings: {holding.asset!r} has no price on {gate.day}")
+        return
+    if message.instrument in gate.expired:
+        raise InputError(f"instrument: {message.instrument!r} has expired")
+    if kind == "omnibus":
+        raise InputError(f"account: {message.account!r} is an omnibus; book the fill to one of its customers")
+    if (
+        float(message.price) * message.quantity * gate.instruments[message.instrument].multiplier
+        > LARGEST_YEN
+    ):
+        raise InputError(f"quantity: the fill is worth more than {LARGEST_YEN:,} yen")

@@ -1,0 +1,91 @@
+"""The market stage's machine, for one share of the instruments."""
+
+from datetime import date
+
+from msgspec import Struct, field
+
+from handlers.clocks import ShardClock, late_event
+from handlers.codec import Packed
+from handlers.frames import Batch, Frame, Nudge, Seal, Watch
+from handlers.market.day import MarketDay
+from handlers.output import Output
+from handlers.rows import SLOTS, Rows
+from models.japan_time import NEVER_US
+from models.rulebook import CUTOFFS
+
+
+class MarketShard(Struct):
+    number: int
+    clock: ShardClock = field(default_factory=ShardClock)
+    days: dict[date, MarketDay] = {}
+    # A day's thresholds follow from the day before's prices, which may not be set yet.
+    unwatched: dict[date, list[Rows]] = {}
+    first_day_kept: date = date.min
+
+    @property
+    def wants_nudge(self) -> bool:
+        return any(day.lookout.pending for day in self.days.values())
+
+    def apply(self, frame: Frame, out: Output) -> None:
+        match frame:
+            case Batch():
+                for day, rows in frame.days.items():
+                    self._add(day, rows, out)
+                self.clock.note(frame)
+            case Watch():
+                self._watch(frame, out)
+        self._count_late(out)
+        passed_us = self.clock.passed_us
+        for _, market in sorted(self.days.items()):
+            market.lookout.announce(market.audit, NEVER_US if isinstance(frame, Nudge) else passed_us, out)
+            market.audit.report_gaps(passed_us, out)
+            while market.sealed < SLOTS and passed_us >= market.watch.runs_us[market.sealed]:
+                self._seal(market, out)
+
+    def _add(self, day: date, rows: Rows, out: Output) -> None:
+        if day in self.days:
+            self.days[day].add(rows, out)
+        elif day >= self.first_day_kept:
+            self.unwatched.setdefault(day, []).append(rows)
+
+    def _watch(self, watch: Watch, out: Output) -> None:
+        market = self.days.get(watch.day)
+        if market is not None:
+            if watch.edition > market.watch.edition:
+                market.rewatch(watch)
+        elif watch.day >= self.first_day_kept:
+            market = self.days[watch.day] = MarketDay.begin(watch)
+            for rows in self.unwatched.pop(watch.day, []):
+                market.add(rows, out)
+        self.clock.expect(watch.sources)
+
+    def _count_late(self, out: Output) -> None:
+        for late in self.clock.release_late(unless=self._is_unwatched):
+            market = self.days.get(late.day)
+            if market is not None:
+                is_new = not market.audit.has(*late.identity)
+                market.add(late.rows, out)
+                if is_new:
+                    out.events.append(late_event(late))
+
+    def _is_unwatched(self, day: date) -> bool:
+        return day not in self.days and day >= self.first_day_kept
+
+    def _seal(self, market: MarketDay, out: Output) -> None:
+        slot, day = market.sealed, market.watch.day
+        seal = Seal(
+            day=day,
+            cutoff=CUTOFFS[slot],
+            shard=self.number,
+            candidates=Packed.of(market.candidates(slot)),
+            breached=tuple(market.lookout.breached),
+            silent_sources=self.clock.silent_at(market.watch.runs_us[slot]),
+            commands_seen=self.clock.commands_seen,
+        )
+        out.frames.append(("settlement", 0, seal))
+        market.sealed += 1
+        if market.sealed == SLOTS:
+            # The day just closed stays, to tell its late messages from repeats.
+            self.first_day_kept = max(self.first_day_kept, day)
+            self.days = {kept: state for kept, state in self.days.items() if kept >= day}
+            self.unwatched = {kept: rows for kept, rows in self.unwatched.items() if kept >= day}

@@ -1,0 +1,19 @@
+"""Shares the costly things that are derived from a packed reference among a process's shards."""
+
+from functools import lru_cache
+
+from handlers.codec import Packed
+from models.margin import MarginModel, margin_model
+from models.market import Market
+from models.reference import MarketReference
+from models.valuation import Valuation
+
+
+@lru_cache(maxsize=6)
+def market_of(reference: Packed[MarketReference]) -> Market:
+    return Market(reference.value)
+
+
+@lru_cache(maxsize=2)  # a VaR model of 20,000 instruments holds 200 MB
+def model_of(reference: Packed[MarketReference], valuation: Packed[Valuation]) -> MarginModel:
+    return margin_model(market_of(reference), valuation.value)

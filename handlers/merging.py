@@ -1,0 +1,92 @@
+"""Lays a day folder's market data over what was carried. What the folder gives wins."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from msgspec import structs
+
+from models.events import Disagreement, event_id
+from models.prices import plain
+from models.reference import GroupParameters, History, Instrument, MarketReference, Spread, filled_from
+
+# These move every day, so a new value is no disagreement.
+_DAILY_INPUTS = ("rate", "dividend_yield", "volatility", "final_price")
+
+
+def merged_market(carried: MarketReference | None, given: MarketReference) -> MarketReference:
+    """Leaves the history out, which travels apart."""
+    if carried is None:
+        return structs.replace(given, history={})
+    rebonded, redeclared = (
+        {bond.instrument for bond in given.bonds},
+        {row.security for row in given.dividends},
+    )
+    return structs.replace(
+        filled_from(given, carried),
+        instruments=list(merged_instruments(carried.instruments, given.instruments).values()),
+        parameters=merged_parameters(carried.parameters, given.parameters),
+        spreads=merged_spreads(carried.spreads, given.spreads),
+        bonds=[bond for bond in carried.bonds if bond.instrument not in rebonded] + given.bonds,
+        dividends=[row for row in carried.dividends if row.security not in redeclared] + given.dividends,
+        tona_fixings=carried.tona_fixings | given.tona_fixings,
+        tona_curve=given.tona_curve or carried.tona_curve,
+        assets=carried.assets | given.assets,
+        history={},
+    )
+
+
+def merged_instruments(carried: Iterable[Instrument], given: list[Instrument]) -> dict[str, Instrument]:
+    newly_led = {row.product for row in given if row.leading}
+    rows = {
+        row.name: structs.replace(row, leading=False) if row.leading and row.product in newly_led else row
+        for row in carried
+    }
+    for row in given:
+        rows[row.name] = filled_from(row, rows[row.name]) if row.name in rows else row
+    return rows
+
+
+def merged_parameters(
+    carried: dict[str, GroupParameters], given: dict[str, GroupParameters]
+) -> dict[str, GroupParameters]:
+    return carried | {group: filled_from(row, carried.get(group, row)) for group, row in given.items()}
+
+
+def merged_spreads(carried: list[Spread], given: list[Spread]) -> list[Spread]:
+    return list({frozenset((row.group_a, row.group_b)): row for row in (*carried, *given)}.values())
+
+
+def merged_history(carried: History, given: History) -> History:
+    return carried | {series: carried.get(series, {}) | values for series, values in given.items()}
+
+
+def market_disagreements(carried: MarketReference, given: MarketReference) -> Iterator[Disagreement]:
+    instruments = {row.name: row for row in carried.instruments}
+    pairs: list[tuple[str, Any, Any]] = [
+        (row.name, instruments.get(row.name), row) for row in given.instruments
+    ]
+    pairs += [(group, carried.parameters.get(group), row) for group, row in given.parameters.items()]
+    for subject, old, new in pairs:
+        for field in new.__struct_fields__ if old is not None and old != new else ():
+            was, now = getattr(old, field), getattr(new, field)
+            if None not in (was, now) and was != now and field not in _DAILY_INPUTS:
+                yield disagreement(given.trading_day, subject, field, was, now)
+
+
+def disagreement(day: date, subject: str, field: str, carried: object, given: object) -> Disagreement:
+    return Disagreement(
+        id=event_id(day, "disagreement", subject, field),
+        trading_day=day,
+        subject=subject,
+        field=field,
+        carried=_shown(carried),
+        given=_shown(given),
+    )
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return plain(value) if isinstance(value, Decimal) else str(value)

@@ -1,0 +1,37 @@
+"""What a machine gives back for one frame."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Literal
+from zlib import crc32
+
+from handlers.frames import Frame
+from models.events import Alert, Event, Record, event_id
+from models.events.operations import AlertKind
+
+Stage = Literal["market", "settlement", "books"]
+
+
+@dataclass
+class Output:
+    frames: list[tuple[Stage, int, Frame]] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    # Made only when read, after the calls have gone. They must refer to nothing that can change.
+    details: list[Iterable[Record]] = field(default_factory=list)
+
+    def broadcast(self, stage: Stage, shards: int, frame: Frame) -> None:
+        self.frames += [(stage, shard, frame) for shard in range(shards)]
+
+    def alert(
+        self, day: date, kind: AlertKind, subject: str, detail: str, *about: str, revision: int = 1
+    ) -> None:
+        name = event_id(day, "alert", kind, subject, *about, revision=revision)
+        self.events.append(
+            Alert(id=name, trading_day=day, revision=revision, kind=kind, subject=subject, detail=detail)
+        )
+
+
+def shard_of(name: str, shards: int) -> int:
+    """Stored state depends on this, so it can never change."""
+    return crc32(name.encode()) % shards

@@ -1,0 +1,1 @@
+"""Prices the whole market at each cut-off, and decides the emergency, the triggers and the reviews."""

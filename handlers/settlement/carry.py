@@ -1,0 +1,105 @@
+"""What a closed day's market hands to the next."""
+
+from collections import defaultdict
+from datetime import date, timedelta
+from decimal import Decimal
+
+from msgspec import structs
+
+from handlers.codec import Packed
+from handlers.merging import merged_spreads
+from handlers.settlement.day import DayStart, SettlementDay
+from handlers.settlement.decisions import changed_parameters, command_of, parameter_changes, with_add_ons
+from models.candidates import SealedCandidates
+from models.contracts import Contract
+from models.market import Market
+from models.reference import GroupParameters, Instrument
+from models.settlement import Settlement
+
+# A contract that never got a final price is dropped in the end; whoever holds it stays incomplete.
+_KEPT_PAST_EXPIRY = timedelta(days=31)
+_FIXINGS_KEPT = timedelta(days=200)
+
+
+def carried_into(next_day: date, closed: SettlementDay) -> DayStart:
+    run, close = closed.latest_run("daily"), closed.close
+    assert run is not None and close is not None and closed.start is not None
+    prices = closed.prices(run)
+    reference = prices.market.reference
+    commands = [command_of(order) for order in closed.orders]
+    after_the_close = [command for place, command in enumerate(commands) if place not in run.orders_counted]
+    reviewed = reference.parameters | (close.review.parameters if close.review else {})
+    carried = structs.replace(
+        reference,
+        trading_day=next_day,
+        instruments=_instruments(prices, closed.candidates("daily"), next_day),
+        parameters=changed_parameters(
+            _with_closes(reviewed, prices.closes), parameter_changes(after_the_close)
+        ),
+        spreads=merged_spreads(reference.spreads, close.review.spreads if close.review else []),
+        # A day-old bond price or curve would give a wrong price without a word.
+        bonds=[],
+        tona_curve={},
+        tona_fixings={
+            day: rate for day, rate in reference.tona_fixings.items() if next_day - day < _FIXINGS_KEPT
+        },
+        dividends=[dividend for dividend in reference.dividends if dividend.ex_date >= next_day],
+    )
+    return DayStart(Packed.of(carried), close.history, with_add_ons(closed.start.add_ons, commands))
+
+
+def _with_closes(
+    parameters: dict[str, GroupParameters], closes: dict[str, Decimal]
+) -> dict[str, GroupParameters]:
+    return {
+        group: structs.replace(row, previous_close=closes.get(group, row.previous_close))
+        for group, row in parameters.items()
+    }
+
+
+def _instruments(prices: Settlement, sealed: SealedCandidates, next_day: date) -> list[Instrument]:
+    leading = _leading_months(prices.market, sealed, next_day)
+    rows = []
+    for contract in prices.market.contracts:
+        name, row = contract.name, contract.instrument
+        forgotten = next_day - row.expiry > _KEPT_PAST_EXPIRY and contract.product.expires_by != "never"
+        if name in prices.expiring or forgotten:
+            continue
+        price = prices.price(name)
+        changes: dict[str, object] = {
+            "previous_settlement": row.previous_settlement if price is None else price
+        }
+        if not contract.is_option:
+            changes["leading"] = name in leading
+        if contract.product.formula == "jgb_future":
+            changes["previous_theoretical"] = prices.theoretical(name)
+        rows.append(structs.replace(row, **changes))
+    return rows
+
+
+def _leading_months(market: Market, sealed: SealedCandidates, next_day: date) -> set[str]:
+    """The lead passes to a later month that out-trades it, and never goes back."""
+
+    def volume(month: Contract) -> int:
+        return sealed.instruments[month.name].volume if month.name in sealed.instruments else 0
+
+    by_family: dict[tuple[str, str], list[Contract]] = defaultdict(list)
+    for product in {contract.instrument.product for contract in market.contracts}:
+        for month in market.listed_months(product):
+            by_family[product, month.group].append(month)
+    leading = set()
+    for (product, group), months in by_family.items():
+        if not any(month.instrument.leading for month in months) and product != market.rulebook.main_product(
+            group
+        ):
+            continue
+        today = market.leading_month(product, group)
+        onward = months[months.index(today) :] if today else months
+        still_listed = [
+            month
+            for month in onward
+            if month.instrument.last_trading_day >= next_day or month.product.expires_by == "never"
+        ]
+        if still_listed:
+            leading.add(max(still_listed, key=volume).name)  # the nearest, on a tie
+    return leading

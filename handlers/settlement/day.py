@@ -1,0 +1,93 @@
+"""What the settlement stage keeps for one trading day."""
+
+from datetime import date
+from decimal import Decimal
+
+from msgspec import Struct
+
+from handlers.codec import Packed
+from handlers.frames import AddOns, Layout, MarketOpening, Order, Seal
+from handlers.markets import market_of
+from models.candidates import SealedCandidates
+from models.parameters.review import Review
+from models.reference import History, MarketReference
+from models.rulebook import CUTOFFS, Cutoff
+from models.settlement import Settlement, settle
+
+
+class PastPrices(Struct, frozen=True):
+    series: History
+
+
+class DayStart(Struct, frozen=True):
+    """A day's reference data before any command of that day."""
+
+    reference: Packed[MarketReference]  # without the history
+    history: Packed[PastPrices]
+    add_ons: AddOns
+
+
+class RunMade(Struct, frozen=True):
+    """With the day's seals, enough to price the run again."""
+
+    cutoff: Cutoff
+    revision: int
+    reference: Packed[MarketReference]
+    overrides: dict[str, Decimal]
+    orders_counted: tuple[int, ...]
+
+
+class Close(Struct, frozen=True):
+    """What the latest daily run leaves for the next day."""
+
+    history: Packed[PastPrices]
+    review: Review | None
+    staged_groups: tuple[str, ...]  # whose trigger has had a closing stage
+
+
+class SettlementDay(Struct):
+    day: date
+    openings: list[MarketOpening]
+    carried: DayStart | None = None
+    start: DayStart | None = None  # None until the day before has closed
+    announced: int = 0  # how many of the openings
+    edition: int = 0
+    orders: list[Order] = []
+    orders_waiting: list[int] = []  # reruns and declarations, by place in `orders`
+    seals: dict[Cutoff, dict[int, Seal]] = {}
+    cutoffs_done: int = 0
+    emergency_checks: int = 0
+    runs: list[RunMade] = []
+    close: Close | None = None
+
+    @property
+    def layout(self) -> Layout:
+        return self.openings[-1].layout
+
+    @property
+    def carried_from(self) -> date | None:
+        return self.openings[0].carried_from
+
+    def has_done(self, cutoff: Cutoff) -> bool:
+        return CUTOFFS.index(cutoff) < self.cutoffs_done
+
+    def latest_run(self, cutoff: Cutoff) -> RunMade | None:
+        return next((run for run in reversed(self.runs) if run.cutoff == cutoff), None)
+
+    def candidates(self, cutoff: Cutoff) -> SealedCandidates:
+        return joined([seal.candidates.value for _, seal in sorted(self.seals[cutoff].items())])
+
+    def silent_sources(self, cutoff: Cutoff) -> tuple[str, ...]:
+        return tuple(sorted({name for seal in self.seals[cutoff].values() for name in seal.silent_sources}))
+
+    def prices(self, run: RunMade) -> Settlement:
+        return settle(market_of(run.reference), run.cutoff, self.candidates(run.cutoff), run.overrides)
+
+
+def joined(parts: list[SealedCandidates]) -> SealedCandidates:
+    whole = SealedCandidates()
+    for part in parts:
+        whole.instruments.update(part.instruments)
+        whole.indices.update(part.indices)
+        whole.spreads.update(part.spreads)
+    return whole

@@ -1,0 +1,113 @@
+"""What operators' commands add up to."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+from functools import lru_cache
+
+from msgspec import structs
+
+from handlers.codec import Packed, digest_of
+from handlers.frames import AddOns, Order
+from models.commands import ChangeParameter, Command, OverridePrice, SetAddOn
+from models.events import CommandApplied, Rejected, event_id
+from models.japan_time import to_us
+from models.parsing import parse_message
+from models.reference import GroupParameters, MarketReference, ParameterName
+from models.rulebook import Cutoff
+
+_Change = tuple[str, ParameterName, Decimal]
+
+
+@lru_cache(maxsize=4096)
+def command_of(order: Order) -> Command:
+    command = parse_message(order.text)
+    assert isinstance(command, Command)
+    return command
+
+
+def fingerprint(order: Order) -> str:
+    """The same for a command sent twice, however it was spelt."""
+    return digest_of(command_of(order).model_dump_json().encode())[:16]
+
+
+def counted_at(orders: list[Order], as_of_us: int) -> tuple[int, ...]:
+    return tuple(
+        place
+        for place, order in enumerate(orders)
+        if order.on_arrival or to_us(command_of(order).time) <= as_of_us
+    )
+
+
+def overrides_for(commands: Iterable[Command], cutoff: Cutoff) -> dict[str, Decimal]:
+    prices = {
+        command.instrument: command.price
+        for command in commands
+        if isinstance(command, OverridePrice) and command.cutoff in (None, cutoff)
+    }
+    return {name: price for name, price in prices.items() if price is not None}
+
+
+def with_add_ons(add_ons: AddOns, commands: Iterable[Command]) -> AddOns:
+    kinds = {"position": dict(add_ons.position), "holiday": dict(add_ons.holiday)}
+    for command in commands:
+        if isinstance(command, SetAddOn):
+            if command.amount is None:
+                kinds[command.kind].pop(command.account, None)
+            else:
+                kinds[command.kind][command.account] = command.amount
+    return AddOns(**kinds)
+
+
+def with_parameters(
+    reference: Packed[MarketReference], commands: Iterable[Command]
+) -> Packed[MarketReference]:
+    changes = parameter_changes(commands)
+    return _changed(reference, changes) if changes else reference
+
+
+def parameter_changes(commands: Iterable[Command]) -> tuple[_Change, ...]:
+    return tuple(
+        (command.group, command.parameter, command.value)
+        for command in commands
+        if isinstance(command, ChangeParameter)
+    )
+
+
+def changed_parameters(
+    parameters: dict[str, GroupParameters], changes: Iterable[_Change]
+) -> dict[str, GroupParameters]:
+    parameters = dict(parameters)
+    for group, name, value in changes:
+        parameters[group] = structs.replace(parameters.get(group, GroupParameters(group)), **{name: value})
+    return parameters
+
+
+@lru_cache(maxsize=2)
+def _changed(reference: Packed[MarketReference], changes: tuple[_Change, ...]) -> Packed[MarketReference]:
+    parameters = changed_parameters(reference.value.parameters, changes)
+    return Packed.of(structs.replace(reference.value, parameters=parameters))
+
+
+def applied_event(order: Order) -> CommandApplied:
+    command = command_of(order)
+    return CommandApplied(
+        id=event_id(command.trading_day, "command", fingerprint(order)),
+        trading_day=command.trading_day,
+        command=command.model_dump(mode="json", exclude={"who", "why", "time", "trading_day"}),
+        who=command.who,
+        why=command.why,
+        time=command.time,
+    )
+
+
+def refusal_event(order: Order, cause: str) -> Rejected:
+    day = command_of(order).trading_day
+    return Rejected(
+        id=event_id(
+            day, "rejected", "command", fingerprint(order), digest_of(f"{order.place}{cause}".encode())[:8]
+        ),
+        trading_day=day,
+        message=order.text.decode(errors="backslashreplace").strip(),
+        place=order.place,
+        cause=cause,
+    )

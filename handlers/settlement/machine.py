@@ -1,0 +1,142 @@
+"""The settlement stage's machine. There is one, since prices depend on one another."""
+
+from datetime import date
+
+from msgspec import Struct
+
+from handlers.frames import Frame, MarketOpening, Order, Orders, OrdersDone, Seal
+from handlers.markets import market_of
+from handlers.output import Output
+from handlers.rows import SLOTS
+from handlers.settlement.carry import carried_into
+from handlers.settlement.day import SettlementDay
+from handlers.settlement.decisions import applied_event, command_of, counted_at, fingerprint, refusal_event
+from handlers.settlement.opening import begin
+from handlers.settlement.runs import check_for_emergency, make_run
+from models.commands import ChangeParameter, DeclareEmergency, Rerun, SetAddOn
+from models.japan_time import from_us, to_us
+from models.rulebook import CUTOFFS
+
+
+class SettlementMachine(Struct):
+    days: dict[date, SettlementDay] = {}
+    last_closed: date = date.min
+    orders_seen: dict[str, date] = {}
+    commands_read: int = 0
+    commands_confirmed: int = 0
+
+    def apply(self, frame: Frame, out: Output) -> None:
+        match frame:
+            case MarketOpening():
+                self._open(frame, out)
+            case Seal() if frame.day in self.days:
+                self.days[frame.day].seals.setdefault(frame.cutoff, {}).setdefault(frame.shard, frame)
+            case Orders():
+                for order in frame.orders:
+                    self._take(order, out)
+                self.commands_read = max(self.commands_read, frame.commands_read)
+        for _, day in sorted(self.days.items()):
+            self._work_on(day, out)
+        self._confirm_commands(out)
+
+    def _open(self, opening: MarketOpening, out: Output) -> None:
+        if opening.day < self.last_closed:
+            return
+        day = self.days.setdefault(opening.day, SettlementDay(opening.day, []))
+        if all(known.key != opening.key for known in day.openings):
+            day.openings.append(opening)
+            if day.start is not None or day.carried_from not in self.days:
+                begin(day, out)
+            else:
+                self._carry_on(self.days[day.carried_from], out)
+
+    def _carry_on(self, closed: SettlementDay, out: Output) -> None:
+        for day in self.days.values():
+            if closed.close is not None and day.carried_from == closed.day and day.close is None:
+                day.carried = carried_into(day.day, closed)
+                begin(day, out)
+
+    def _take(self, order: Order, out: Output) -> None:
+        command, mark = command_of(order), fingerprint(order)
+        if mark in self.orders_seen:
+            return
+        self.orders_seen[mark] = command.trading_day
+        day = self.days.get(command.trading_day)
+        if day is None or day.day < self.last_closed:
+            out.events.append(refusal_event(order, "trading_day: the day after it has closed too"))
+            return
+        day.orders.append(order)
+        if isinstance(command, Rerun | DeclareEmergency):
+            day.orders_waiting.append(len(day.orders) - 1)
+        if not isinstance(command, Rerun):
+            out.events.append(applied_event(order))
+        if isinstance(command, ChangeParameter | SetAddOn):
+            self._carry_on(day, out)
+
+    def _work_on(self, day: SettlementDay, out: Output) -> None:
+        while day.start is not None:
+            day.orders_waiting = [place for place in day.orders_waiting if not self._act_on(day, place, out)]
+            if not self._is_ready(day):
+                return
+            cutoff = CUTOFFS[day.cutoffs_done]
+            counted = counted_at(day.orders, market_of(day.start.reference).timetable.run_us(cutoff))
+            day.cutoffs_done += 1
+            if cutoff == "emergency":
+                check_for_emergency(day, counted, out)
+            else:
+                make_run(day, cutoff, counted, out)
+            if cutoff == "daily":
+                self._forget_before(day)
+                self._carry_on(day, out)
+
+    def _is_ready(self, day: SettlementDay) -> bool:
+        """Every shard has sealed, and every command sent before then has been read."""
+        if day.cutoffs_done == SLOTS:
+            return False
+        seals = day.seals.get(CUTOFFS[day.cutoffs_done], {}).values()
+        return len(seals) == day.layout.market_shards and all(
+            seal.commands_seen <= self.commands_read for seal in seals
+        )
+
+    def _act_on(self, day: SettlementDay, place: int, out: Output) -> bool:
+        """Carries out a rerun or a declaration, or refuses it. False if it must wait for its cut-off."""
+        assert day.start is not None
+        order, counted = day.orders[place], tuple(range(place + 1))
+        command = command_of(order)
+        if not isinstance(command, Rerun):
+            if day.has_done("emergency") and day.latest_run("emergency") is None:
+                check_for_emergency(day, counted, out)
+            return day.has_done("emergency")
+        run_us = market_of(day.start.reference).timetable.run_us(command.cutoff)
+        if to_us(command.time) < run_us:
+            out.events.append(
+                refusal_event(order, f"cutoff: that run is not due until {from_us(run_us):%H:%M}")
+            )
+        elif not day.has_done(command.cutoff):
+            return False
+        elif day.latest_run(command.cutoff) is None:
+            out.events.append(refusal_event(order, "cutoff: there was no emergency run; declare one instead"))
+        else:
+            out.events.append(applied_event(order))
+            make_run(day, command.cutoff, counted, out, rerun_order=place)
+            if command.cutoff == "daily":
+                self._carry_on(day, out)
+        return True
+
+    def _confirm_commands(self, out: Output) -> None:
+        """Until then the books hold calls still, lest one that a rerun ended should go overdue."""
+        waiting = (day.orders[place] for day in self.days.values() for place in day.orders_waiting)
+        if self.commands_read == self.commands_confirmed or not self.days:
+            return
+        if not any(isinstance(command_of(order), Rerun) and not order.on_arrival for order in waiting):
+            self.commands_confirmed = self.commands_read
+            out.broadcast(
+                "books", self.days[max(self.days)].layout.books_shards, OrdersDone(self.commands_read)
+            )
+
+    def _forget_before(self, closed: SettlementDay) -> None:
+        """The day before stays, so that the day's first run can be compared with it."""
+        self.last_closed = closed.day
+        first_kept = closed.carried_from or closed.day
+        self.days = {day: state for day, state in self.days.items() if day >= first_kept}
+        self.orders_seen = {mark: day for mark, day in self.orders_seen.items() if day >= first_kept}

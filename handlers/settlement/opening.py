@@ -1,0 +1,55 @@
+"""Begins a day's market from what was carried and what its folders gave."""
+
+from handlers.codec import Packed
+from handlers.frames import AddOns
+from handlers.markets import market_of
+from handlers.merging import market_disagreements, merged_history, merged_market
+from handlers.output import Output
+from handlers.settlement.day import DayStart, PastPrices, SettlementDay
+from handlers.settlement.watching import watches
+from models.events import DayOpened, Progress, event_id
+from models.japan_time import from_us
+from models.market import Market
+from models.rulebook import CUTOFFS
+
+
+def begin(day: SettlementDay, out: Output) -> None:
+    """Called again whenever either changes."""
+    carried = day.carried
+    reference = carried.reference.value if carried else None
+    history = carried.history.value.series if carried else {}
+    for opening in day.openings:
+        reference = merged_market(reference, opening.given.value)
+        history = merged_history(history, opening.given.value.history)
+    assert reference is not None
+    day.start = DayStart(
+        Packed.of(reference), Packed.of(PastPrices(history)), carried.add_ons if carried else AddOns()
+    )
+    day.edition += 1
+    market = market_of(day.start.reference)
+    out.frames += [
+        ("market", shard, watch) for shard, watch in enumerate(watches(market, day.layout, day.edition))
+    ]
+    if carried and not day.announced:
+        out.details.append(market_disagreements(carried.reference.value, day.openings[0].given.value))
+    if day.announced < len(day.openings):
+        day.announced = len(day.openings)
+        _announce(day, market, out)
+
+
+def _announce(day: SettlementDay, market: Market, out: Output) -> None:
+    out.events.append(
+        DayOpened(
+            id=event_id(day.day, "day_opened", revision=day.announced),
+            trading_day=day.day,
+            revision=day.announced,
+            margin_method=market.reference.margin_method or "span",
+            instruments=len(market.contracts),
+            carried_from=day.carried_from,
+            cutoffs={cutoff: from_us(market.timetable.run_us(cutoff)) for cutoff in CUTOFFS},
+        )
+    )
+    revision, shards = day.openings[-1].revision, day.layout.books_shards + 1
+    out.details.append(
+        [Progress(trading_day=day.day, step="opening", revision=revision, shard="settlement", shards=shards)]
+    )

@@ -1,0 +1,111 @@
+"""Makes one run: prices the market, and sends it to the books."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+from handlers.codec import Packed
+from handlers.frames import Decision, Snapshot
+from handlers.markets import market_of
+from handlers.output import Output
+from handlers.settlement.closing import close_day, reviewed_reference
+from handlers.settlement.day import RunMade, SettlementDay
+from handlers.settlement.decisions import command_of, overrides_for, with_add_ons, with_parameters
+from handlers.settlement.emergency import emergency_check
+from models.commands import Command, DeclareEmergency, Rerun
+from models.events import Progress, Record
+from models.japan_time import at_us, to_us
+from models.market import Market
+from models.rulebook import Cutoff
+from models.settlement import Settlement
+
+
+def check_for_emergency(day: SettlementDay, counted: tuple[int, ...], out: Output) -> None:
+    assert day.start is not None
+    commands = _commands(day, counted)
+    day.emergency_checks += 1
+    check = emergency_check(
+        day, market_of(with_parameters(day.start.reference, commands)), _declaration(commands)
+    )
+    out.events.append(check)
+    if check.triggered:
+        make_run(day, "emergency", counted, out)
+
+
+def make_run(
+    day: SettlementDay, cutoff: Cutoff, counted: tuple[int, ...], out: Output, rerun_order: int | None = None
+) -> None:
+    assert day.start is not None
+    commands, earlier = _commands(day, counted), day.latest_run(cutoff)
+    reference = with_parameters(day.start.reference, commands)
+    run = RunMade(
+        cutoff, earlier.revision + 1 if earlier else 1, reference, overrides_for(commands, cutoff), counted
+    )
+    day.runs.append(run)
+    prices, silent = day.prices(run), day.silent_sources(cutoff)
+    outcome = None
+    if cutoff == "daily":
+        day.close = close_day(day, prices, run.revision, out)
+        outcome = day.close.review
+    snapshot = Snapshot(
+        day=day.day,
+        cutoff=cutoff,
+        revision=run.revision,
+        run_us=prices.market.timetable.run_us(cutoff),
+        deadline_us=_deadline_us(prices.market, cutoff, commands),
+        reference=reference,
+        valuation=Packed.of(prices.valuation),
+        add_ons=with_add_ons(day.start.add_ons, commands),
+        silent_sources=silent,
+        rerun=None if rerun_order is None else _decision(day, rerun_order),
+        expiring=prices.expiring,
+        reviewed=Packed.of(reviewed_reference(reference.value, outcome)) if outcome else None,
+        reviewed_from=outcome.effective_on if outcome else None,
+    )
+    out.broadcast("books", day.layout.books_shards, snapshot)
+    out.details.append(_price_events(prices, run.revision, silent, day.layout.books_shards + 1))
+
+
+def _commands(day: SettlementDay, counted: tuple[int, ...]) -> list[Command]:
+    return [command_of(day.orders[place]) for place in counted]
+
+
+def _declaration(commands: list[Command]) -> DeclareEmergency | None:
+    return next((command for command in reversed(commands) if isinstance(command, DeclareEmergency)), None)
+
+
+def _decision(day: SettlementDay, place: int) -> Decision:
+    order = day.orders[place]
+    command = command_of(order)
+    return Decision(command.who, command.why, None if order.on_arrival else to_us(command.time))
+
+
+def _deadline_us(market: Market, cutoff: Cutoff, commands: list[Command]) -> int:
+    given: datetime | None = None
+    for command in commands:
+        match command:
+            case Rerun() if command.cutoff == cutoff:
+                given = command.deadline or given
+            case DeclareEmergency() if cutoff == "emergency":
+                given = command.deadline or given
+    if given is not None:
+        return to_us(given)
+    rules = market.rulebook
+    if cutoff == "daily":
+        return at_us(rules.calendar.next_business_day(market.day), rules.calls.daily_deadline)
+    return at_us(
+        market.day, rules.calls.intraday_deadline if cutoff == "intraday" else rules.calls.emergency_deadline
+    )
+
+
+def _price_events(
+    prices: Settlement, revision: int, silent: tuple[str, ...], shards: int
+) -> Iterator[Record]:
+    for row in range(len(prices.market.contracts)):
+        yield prices.event(row, revision, silent)
+    yield Progress(
+        trading_day=prices.market.day,
+        step=prices.cutoff,
+        revision=revision,
+        shard="settlement",
+        shards=shards,
+    )

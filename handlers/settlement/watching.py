@@ -1,0 +1,90 @@
+"""Which moves are watched, from where, and against what."""
+
+from decimal import Decimal
+from typing import NamedTuple
+
+from handlers.codec import Packed
+from handlers.frames import Layout, Levels, TriggerLevel, Watch
+from handlers.output import shard_of
+from models.market import Market
+from models.prices import to_units
+from models.settlement import average_from_us
+
+_WIDEST_UNITS = 2**61
+
+
+class WatchedMove(NamedTuple):
+    group: str
+    month: str | None  # the leading month; None where the index is what counts
+    origin: Decimal
+    base_value: Decimal
+    threshold: Decimal
+
+
+def trigger_moves(market: Market) -> list[WatchedMove]:
+    moves = (
+        watched_move(market, group, on_index=trigger.judged_on == "index")
+        for group, trigger in market.rulebook.triggers.items()
+    )
+    return [move for move in moves if move]
+
+
+def watched_move(market: Market, group: str, *, on_index: bool) -> WatchedMove | None:
+    """None where the group is not listed, or has nothing to measure from."""
+    base_value = market.base_value(group)
+    if not base_value:
+        return None
+    if on_index:
+        month, origin = None, market.reference.parameters[group].previous_close
+    elif leading := market.leading_month(market.rulebook.main_product(group), group):
+        month, origin = leading.name, leading.instrument.previous_settlement
+    else:
+        return None
+    threshold = base_value * market.rulebook.trigger_share
+    return None if origin is None else WatchedMove(group, month, origin, base_value, threshold)
+
+
+def watches(market: Market, layout: Layout, edition: int) -> list[Watch]:
+    """One for each market shard."""
+    instruments = [Levels() for _ in range(layout.market_shards)]
+    indices = Levels()
+    reach = {group: _plausible_reach(market, group) for group in market.reference.parameters}
+    for contract in market.contracts:
+        levels, previous = (
+            instruments[shard_of(contract.name, len(instruments))],
+            contract.instrument.previous_settlement,
+        )
+        if previous is not None and (units := reach.get(contract.group)):
+            levels.plausible_units[contract.name] = (to_units(previous) - units, to_units(previous) + units)
+        if (from_us := average_from_us(market, contract)) is not None:
+            levels.average_from_us[contract.name] = from_us
+    for group, row in market.reference.parameters.items():
+        if row.previous_close is not None and (units := reach[group]):
+            close = to_units(row.previous_close)
+            indices.plausible_units[group] = (close - units, close + units)
+    for move in trigger_moves(market):
+        levels = instruments[shard_of(move.month, len(instruments))] if move.month else indices
+        reviews = market.rulebook.triggers[move.group].reviews
+        levels.triggers[move.month or move.group] = TriggerLevel(
+            move.group, to_units(move.origin), move.threshold, reviews
+        )
+    rules, timetable = market.rulebook, market.timetable
+    return [
+        Watch(
+            day=market.day,
+            edition=edition,
+            sources=layout.sources,
+            runs_us=timetable.runs_us,
+            day_open_us=timetable.at_us(rules.schedules[rules.calls.collateral_schedule].day_open),
+            quote_time_us=timetable.at_us(rules.settlement.jgb_quotes_at),
+            names=len(market.contracts) // len(instruments),
+            instruments=Packed.of(levels),
+            indices=indices,
+        )
+        for levels in instruments
+    ]
+
+
+def _plausible_reach(market: Market, group: str) -> int:
+    base_value = market.base_value(group) or Decimal(0)
+    return min(to_units(base_value * market.rulebook.settlement.outlier_ranges), _WIDEST_UNITS)
