@@ -1,5 +1,6 @@
 """A backtest as text, as a table and as a chart."""
 
+import math
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from pathlib import Path
@@ -25,7 +26,8 @@ def report_lines(result: Backtest, aim: float) -> Iterator[str]:
     for side, sign in _SIDES:
         coverage = result.coverage(sign)
         verdict = "meets the aim" if coverage >= aim else "below the aim"
-        yield f"    {side:<10} {len(result.exceedances(sign)):>5,}   coverage {coverage:>7.2%}   {verdict}"
+        beyond = len(result.exceedances(sign))
+        yield f"    {side:<10} {beyond:>5,}   coverage {_percent(coverage):>7}   {verdict}"
     worst = max(trials, key=lambda trial: abs(trial.move) / trial.base_value)
     yield (
         f"  Worst: {worst.move.normalize():+,f} from {worst.day}, "
@@ -40,6 +42,11 @@ def report_lines(result: Backtest, aim: float) -> Iterator[str]:
             f"{each.move:>+11,.2f} {each.threshold:>10,.2f}  "
             f"{each.range_before:,.0f} -> {each.range_after:,.0f}"
         )
+
+
+def _percent(share: float) -> str:
+    """Rounded down, so that a figure just short of the aim never reads as meeting it."""
+    return f"{math.floor(round(share * 10_000, 6)) / 100:.2f}%"
 
 
 def day_rows(results: Sequence[Backtest]) -> Iterator[Sequence[object]]:
@@ -89,8 +96,8 @@ def _draw_panel(panel: Any, result: Backtest, aim: float) -> None:
         fired, [0.97] * len(fired), "v", ms=5, color="#e08a00", transform=at_the_top, label="Trigger day"
     )
     panel.set_title(
-        f"{result.group} ({result.method}): {result.coverage():.2%} of {len(result.trials):,} two-day moves "
-        f"within the range; the aim is {aim:.0%}",
+        f"{result.group} ({result.method}): {_percent(result.coverage())} of {len(result.trials):,} "
+        f"two-day moves within the range; the aim is {aim:.0%}",
         loc="left",
         parse_math=False,
     )

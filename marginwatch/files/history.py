@@ -23,7 +23,7 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 _DATE_TITLES = ("date", "日付", "データ日付", "年月日", "trade date", "day", "special quotation day")
 _VALUE_TITLES = (
     *("value", "close", "終値", "closing price", "underlying price", "final settlement price"),
-    *("settlement price", "settlement", "清算値段", "price", "last"),
+    *("settlement price", "settlement", "清算値段", "price", "last", "vi"),
 )
 _NO_VALUE = {"-", "--", ".", "na", "n/a", "#n/a", "nan", "null"}
 _THREE_NUMBERS = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d\d|\d{4})(?: 0?0:00(?::00)?)?", re.ASCII)
@@ -56,6 +56,8 @@ def read_series(
             raise InputError(f"{path}: has no series {quoted(name)}")
         return {name: history[name]}
     others = [title for title in header.titles if title and title != dates]
+    if not others:
+        raise InputError(f"{path}, row {header.row}: has a column of dates, but none of prices")
     values = _first_among(others, [column] if column else _VALUE_TITLES)
     if values is None and (column or len(others) != 1):
         raise InputError(

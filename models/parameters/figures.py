@@ -105,9 +105,8 @@ def _base_volatility(group: Subject, count: int, lead_in: int) -> Floats:
     if (days := group.rules.base_volatility_days) is None:
         return group.past.column(volatility_series(group.code), count, lead_in=lead_in)
     windows = np.lib.stride_tricks.sliding_window_view(group.closes(count + lead_in + days), days + 1)
-    return np.array([daily_volatility(window) for window in windows]) * math.sqrt(
-        group.settings.vi.days_a_year
-    )
+    a_year = math.sqrt(group.settings.vi.days_a_year)
+    return np.array([a_year * daily_volatility(window) for window in windows])
 
 
 def _intra_spread_charge(group: Subject, scan_range: Callable[[], Decimal]) -> Figure:

@@ -75,10 +75,13 @@ class Past:
             raise NotSupplied(f"the history has no series {name}")
         return values
 
+    def laid_out(self, values: Series, count: int) -> Floats:
+        return np.array([float(values.get(day, "nan")) for day in self.days(count)])
+
     def column(self, name: str, count: int, *, lead_in: int = 0, values: Series | None = None) -> Floats:
         """The last `count` days, which must be covered, after `lead_in` days that need not be."""
         values = values or self.series(name)
-        column = np.array([float(values.get(day, "nan")) for day in self.days(count + lead_in)])
+        column = self.laid_out(values, count + lead_in)
         self._require(name, column[lead_in:], min(values))
         return column
 

@@ -57,8 +57,8 @@ def build_scenarios(past: Past, codes: Sequence[str]) -> tuple[Scenarios, list[s
 
 def _volatility_changes(past: Past, code: str, count: int) -> Floats:
     values, days = past.series(volatility_series(code)), past.settings.scenarios.holding_days
-    levels = np.array([float(values.get(day, "nan")) for day in past.days(count + days)])
-    return levels[days:] - levels[:-days]
+    levels = past.laid_out(values, count + days)
+    return np.subtract(levels[days:], levels[:-days], dtype=np.float64)
 
 
 def _recent_rows(past: Past, moves: dict[str, Floats]) -> list[int]:

@@ -70,8 +70,7 @@ class Subject:
     def moves(self, count: int, holding_days: int) -> tuple[Floats, Floats]:
         """The group's price, and what it was the holding period before, on days that need not be covered."""
         if self.is_financial or not self.has_months:
-            values = self.underlying()
-            closes = np.array([float(values.get(day, "nan")) for day in self.past.days(count + holding_days)])
+            closes = self.past.laid_out(self.underlying(), count + holding_days)
             return closes[holding_days:], closes[:-holding_days]
         months, month = self.past.months(self.code, count, holding_days, whole=False), self.standing_month()
         return months.nth(months.prices, month), months.nth(months.before, month)

@@ -86,6 +86,13 @@ def test_a_day_folder_reads_what_the_commands_write(tmp_path):
     )
 
 
+def test_a_day_folder_with_a_wrong_parameter_setting_is_refused_at_once(tmp_path):
+    (tmp_path / "day.toml").write_text('trading_day = 2024-08-05\nmargin_method = "span"\n')
+    (tmp_path / "rulebook.toml").write_text("parameter_setting.confidence = 99")
+    with pytest.raises(InputError, match=r"rulebook\.toml: .*parameter_setting\.confidence"):
+        read_day_folder(tmp_path)
+
+
 def test_the_backtest_reports_draws_and_lists_its_days(tmp_path):
     history = {"NK225": series([30_000] * 1296 + [27_000] * 4), "NKVI": flat(20)}
     chart, table = tmp_path / "chart.png", tmp_path / "days.csv"

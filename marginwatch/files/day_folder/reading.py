@@ -28,6 +28,7 @@ from models.accounts import Account, AccountReference
 from models.contracts import group_of
 from models.day import Directory, StartOfDay
 from models.errors import InputError
+from models.parameters.settings import settings_of
 from models.reference import Instrument, MarketReference
 from models.rulebook import Rulebook, load_rulebook
 
@@ -71,6 +72,7 @@ def _rulebook(
         overlay = known.rulebook_overlay if known else ""
     try:
         rulebook = load_rulebook(day, overlay)
+        settings_of(rulebook)  # or a fault there would wait for the day's review
         place = f"{files[SETTINGS_FILE]}: trading_day: "
         rulebook.require_business_day(day)
         rulebook.calendar.previous_business_day(day)
