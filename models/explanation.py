@@ -88,7 +88,9 @@ class Change(Answer):
     """How requirement less deposit moved since the run before. The five causes sum to `after - before`."""
 
     since_day: date
-    since_cutoff: Cutoff
+    since_cutoff: Cutoff | Literal["opening"] = Field(
+        description="With no run before, `opening`: the day's opening book at the previous prices."
+    )
     before: int
     after: int
     basis: int = Field(description="Daily margin has one formula, and intraday margin another.")
@@ -118,5 +120,6 @@ class Explanation(Answer):
     accounts: tuple[AccountExplanation, ...]
     accounts_left_out: int = 0
     contribution_left_out: int = 0
+    caveat: str | None = Field(default=None, description="Why these figures differ from the call's.")
     change: Change | None
     no_change_because: str | None = Field(default=None, description="Why `change` is null.")

@@ -5,7 +5,6 @@ exactly. Margin is not linear, so another order would split the same total a lit
 """
 
 from dataclasses import replace
-from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -23,10 +22,8 @@ from models.market import Market
 _PARAMETERS = ("margin_method", "parameters", "spreads", "scenarios", "rulebook_overlay")
 
 
-def change_since(subject: Subject, earlier: Scene | None, later: Scene) -> Change | str:
+def change_since(subject: Subject, earlier: Scene, later: Scene) -> Change | str:
     """Or why there is none. `later` holds just the subject's accounts."""
-    if earlier is None:
-        return "there is no earlier run"
     try:
         earlier = subject.within(earlier)
     except InputError:
@@ -38,7 +35,7 @@ def change_since(subject: Subject, earlier: Scene | None, later: Scene) -> Chang
     basis, collateral, parameters, prices, trades = (after - before for before, after in pairwise(gaps))
     return Change(
         since_day=earlier.model.market.day,
-        since_cutoff=earlier.formula,
+        since_cutoff="opening" if earlier.is_opening else earlier.formula,
         before=gaps[0],
         after=gaps[-1],
         basis=basis,
@@ -75,7 +72,6 @@ def _steps(earlier: Scene, later: Scene) -> list[Scene]:
     return [earlier, rebased, funded, reset, _at_prices_of(reset, new), later]
 
 
-@lru_cache(maxsize=2)
 def _with(old: MarginModel, new: MarginModel, fields: tuple[str, ...]) -> MarginModel:
     """The old instruments and prices, with these fields of the new reference data."""
     reference = old.market.reference

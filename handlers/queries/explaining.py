@@ -8,7 +8,7 @@ from handlers.queries.change import change_since
 from handlers.queries.scene import Scene
 from handlers.queries.subject import Subject
 from models.columns import Flags, Ints
-from models.events import MarginCall, SettlementPrice
+from models.events import SettlementPrice
 from models.explanation import (
     AccountExplanation,
     Change,
@@ -28,10 +28,8 @@ class Limits(NamedTuple):
     positions: int = 20  # in each group
 
 
-def explain(
-    subject: Subject, scene: Scene, earlier: Scene | None, limits: Limits, call: MarginCall | None = None
-) -> Explanation:
-    """`earlier` is the run before, if there is one."""
+def explain(subject: Subject, scene: Scene, earlier: Scene, limits: Limits) -> Explanation:
+    """`earlier` is what the change is measured from."""
     scene = subject.within(scene)
     totals, incomplete = subject.totals(scene), scene.assessment.figures.incomplete
     counted, contributions = _contributions(subject, scene)
@@ -46,7 +44,6 @@ def explain(
         method=scene.model.method,
         participant=subject.participant,
         account=subject.account,
-        call=call,
         requirement=known(totals.requirement, totals.incomplete),
         parts=_account_parts(scene, scene.row_of(subject.account))
         if subject.account

@@ -36,6 +36,8 @@ class Scene:
     holdings: dict[int, list[Holding]]
     add_on: Ints
     holiday_add_on: Ints
+    unmarkable: Callable[[str], dict[str, str]]  # by account: instrument -> why it has no mark-to-market
+    is_opening: bool = False
 
     @property
     def formula(self) -> Cutoff:
@@ -64,7 +66,10 @@ class Scene:
 
     def missing(self, row: int) -> dict[str, str]:
         """Why an incomplete account is so, as far as its own holdings say."""
-        return self.model.missing(self.positions, row) | self.assessment.collateral.unvalued.get(row, {})
+        if not self.assessment.figures.incomplete[row]:
+            return {}
+        causes = self.unmarkable(self.accounts.accounts[row].name) | self.model.missing(self.positions, row)
+        return causes | self.assessment.collateral.unvalued.get(row, {})
 
     def of_participant(self, participant: str) -> Self:
         if participant not in self.accounts.participants:

@@ -1,0 +1,82 @@
+"""Finds a call again from its id. The books keep what a run was made from, not what it published."""
+
+import re
+from datetime import date
+from typing import NamedTuple, cast
+from urllib.parse import unquote
+
+from handlers.books.life import call_id
+from handlers.frames import Snapshot
+from handlers.queries.days import DayCopy
+from handlers.queries.scene import Scene
+from handlers.queries.subject import Subject
+from models.errors import InputError
+from models.events import MarginCall
+from models.japan_time import from_us
+from models.margin import Shortfall
+from models.rulebook import CUTOFFS, Cutoff
+
+_CALL_ID = re.compile(rf"(\d{{4}}-\d\d-\d\d):call:({'|'.join(CUTOFFS)}):([^:]+):r([1-9]\d{{0,8}})", re.ASCII)
+
+
+class CallName(NamedTuple):
+    day: date
+    cutoff: Cutoff
+    account: str
+    revision: int
+
+
+def looks_like_call_id(text: str) -> bool:
+    return ":call:" in text
+
+
+def parse_call_id(text: str) -> CallName:
+    try:
+        if match := _CALL_ID.fullmatch(text):
+            day, cutoff, account, revision = match.groups()
+            return CallName(date.fromisoformat(day), cast(Cutoff, cutoff), unquote(account), int(revision))
+    except ValueError:
+        pass
+    raise InputError(f"{text[:200]!r} is not a call's id, such as 2024-08-05:call:intraday:P1-HOUSE:r1")
+
+
+def called_subject(name: CallName, participant: str) -> Subject:
+    """An intraday or emergency call is on the house account, but for the whole participant."""
+    return Subject(participant, name.account if name.cutoff == "daily" else None)
+
+
+def call_made(name: CallName, subject: Subject, day: DayCopy, scene: Scene) -> MarginCall | None:
+    """`scene` holds the subject's accounts at that run."""
+    run, due = day.run(name.cutoff, name.revision), _due(name.account, scene)
+    if due is None:
+        return None
+    return MarginCall(
+        id=call_id(*name),
+        trading_day=name.day,
+        revision=name.revision,
+        cutoff=name.cutoff,
+        participant=subject.participant,
+        account=name.account,
+        requirement=due.requirement,
+        deposited=due.deposited,
+        shortfall=due.shortfall,
+        deadline=from_us(run.deadline_us),
+        supersedes=_superseded(name, subject, day, run),
+        silent_sources=run.silent_sources,
+    )
+
+
+def _due(account: str, scene: Scene) -> Shortfall | None:
+    row = scene.row_of(account)
+    return next((due for due in scene.assessment.shortfalls() if due.account == row), None)
+
+
+def _superseded(name: CallName, subject: Subject, day: DayCopy, run: Snapshot) -> str | None:
+    for revision in range(run.revision - 1, 0, -1):
+        scene = subject.within(day.scene(day.run(run.cutoff, revision)))
+        if _due(name.account, scene):
+            return call_id(*name._replace(revision=revision))
+        # A call stands through a rerun that is incomplete.
+        if not subject.totals(scene).incomplete:
+            break
+    return None

@@ -1,0 +1,163 @@
+"""Copies of a day's state, and the scenes that are made from them.
+
+Copying is quick, and is done while the machines stand still. Making a scene is slow, and may be done later
+in another thread.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from functools import cache, partial
+from itertools import takewhile
+
+from msgspec import structs
+
+from handlers.books.day import BookDay
+from handlers.books.standing import Standing, standing_at
+from handlers.frames import Snapshot
+from handlers.machines import Machines
+from handlers.markets import market_of, model_of
+from handlers.queries.scene import Scene
+from handlers.settlement.day import SettlementDay
+from models.candidates import SealedCandidates
+from models.errors import InputError
+from models.explanation import Run
+from models.japan_time import at_us
+from models.margin import MarginModel, margin_model
+from models.market import Market
+from models.rulebook import CUTOFFS, Cutoff
+from models.settlement import Settlement, settle
+
+_BEFORE_ANY_SLOT = -1
+
+
+def open_days(machines: Machines) -> list[date]:
+    """Those that every machine has begun, oldest first."""
+    return sorted(
+        day
+        for day, prices in machines.settlement.days.items()
+        if prices.start and all(day in shard.days and shard.days[day].book for shard in machines.books)
+    )
+
+
+def copy_of_prices(day: SettlementDay) -> SettlementDay:
+    seals = {cutoff: dict(by_shard) for cutoff, by_shard in day.seals.items()}
+    return structs.replace(day, orders=list(day.orders), seals=seals, runs=list(day.runs))
+
+
+def copy_of_books(day: BookDay) -> BookDay:
+    return structs.replace(
+        day,
+        traded=[{account: dict(nets) for account, nets in slot.items()} for slot in day.traded],
+        statements={account: list(statements) for account, statements in day.statements.items()},
+        runs=list(day.runs),
+        called=dict(day.called),
+    )
+
+
+@dataclass(frozen=True)
+class DayCopy:
+    """One trading day of one books shard."""
+
+    prices: SettlementDay
+    books: BookDay
+
+    @classmethod
+    def of(cls, machines: Machines, shard: int, day: date) -> "DayCopy":
+        return cls(
+            copy_of_prices(machines.settlement.days[day]), copy_of_books(machines.books[shard].days[day])
+        )
+
+    def run(self, cutoff: Cutoff, revision: int | None = None) -> Snapshot:
+        """By default the latest revision."""
+        for run in reversed(self.books.runs):
+            if run.cutoff == cutoff and revision in (None, run.revision):
+                return run
+        which = f"revision {revision} of the {cutoff} run" if revision else f"{cutoff} run"
+        raise InputError(f"there has been no {which} on {self.prices.day}")
+
+    def run_before(self, run: Snapshot | None) -> Snapshot | None:
+        """For a rerun, the revision that it replaced. For None, which means now, the day's latest run."""
+        if run is not None and run.revision > 1:
+            return self.run(run.cutoff, run.revision - 1)
+        made = self.books.runs
+        if run is not None:
+            made = [
+                each for each in takewhile(lambda each: each is not run, made) if each.run_us < run.run_us
+            ]
+        return max(made, key=lambda each: (each.run_us, each.revision), default=None)
+
+    def scene(self, run: Snapshot) -> Scene:
+        standing = standing_at(self.books, CUTOFFS.index(run.cutoff), market_of(run.reference), run.add_ons)
+        return scene_of(
+            standing.after_expiry(run.expiring),
+            model_of(run.reference, run.valuation),
+            cache(partial(self._prices_of, run)),
+            run=run.cutoff,
+            revision=run.revision,
+            as_of_us=run.run_us,
+        )
+
+    def opening_scene(self) -> Scene:
+        """The opening book at the previous prices, for when no earlier run is known."""
+        assert self.prices.start is not None
+        market = market_of(self.prices.start.reference)
+        previous = ((contract.name, contract.instrument.previous_settlement) for contract in market.contracts)
+        prices = settle(market, "intraday", SealedCandidates(), {name: at for name, at in previous if at})
+        return scene_of(
+            standing_at(self.books, _BEFORE_ANY_SLOT, market, self.prices.start.add_ons),
+            margin_model(market, prices.valuation),
+            lambda: prices,
+            as_of_us=day_begins_us(market),
+            is_opening=True,
+        )
+
+    def _prices_of(self, run: Snapshot) -> Settlement:
+        wanted = run.cutoff, run.revision
+        return self.prices.prices(
+            next(made for made in self.prices.runs if (made.cutoff, made.revision) == wanted)
+        )
+
+
+def day_begins_us(market: Market) -> int:
+    """The close of the business day before."""
+    rules = market.rulebook
+    close = rules.cutoff_time(rules.calls.collateral_schedule, "daily")
+    return at_us(rules.calendar.previous_business_day(market.day), close)
+
+
+def scene_of(
+    standing: Standing,
+    model: MarginModel,
+    prices: Callable[[], Settlement],
+    *,
+    as_of_us: int,
+    run: Run = "live",
+    revision: int = 1,
+    is_opening: bool = False,
+) -> Scene:
+    def unmarkable(account: str) -> dict[str, str]:
+        row, unpriced = standing.accounts.row_of[account], model.valuation.unpriced
+        marked = {*standing.opening[[row]].indices, *standing.traded[[row]].indices}
+        contracts = {row: model.market.contracts[row] for row in sorted(marked & unpriced.keys())}
+        futures = {each.name: unpriced[row] for row, each in contracts.items() if not each.is_option}
+        return futures | standing.unmarkable(row)
+
+    mark_to_market, unmarked = standing.mark_to_market(model.valuation)
+    return Scene(
+        run=run,
+        revision=revision,
+        as_of_us=as_of_us,
+        model=model,
+        price_of=lambda row: prices().event(row, revision),
+        accounts=standing.accounts,
+        positions=standing.positions,
+        mark_to_market=mark_to_market,
+        unmarked=unmarked,
+        deposited=standing.deposited,
+        holdings=standing.holdings,
+        add_on=standing.add_on,
+        holiday_add_on=standing.holiday_add_on,
+        unmarkable=unmarkable,
+        is_opening=is_opening,
+    )

@@ -1,0 +1,92 @@
+"""The market as if the intraday cut-off were now."""
+
+from collections.abc import Iterator
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+
+from handlers.books.day import BookDay
+from handlers.books.standing import standing_at
+from handlers.machines import Machines
+from handlers.markets import market_of
+from handlers.queries.days import day_begins_us, scene_of
+from handlers.queries.scene import Scene
+from handlers.rows import DAILY_SLOT
+from handlers.settlement.day import joined
+from handlers.settlement.decisions import command_of, overrides_for, with_add_ons, with_parameters
+from handlers.settlement.watching import trigger_moves
+from models.candidates import Candidates, IndexCandidates
+from models.events import GroupMove
+from models.japan_time import from_us
+from models.margin import MarginModel, margin_model
+from models.prices import from_units
+from models.rulebook import CUTOFFS
+from models.settlement import Settlement, settle
+from models.valuation import Valuation
+
+
+class LiveMarket:
+    """Making one copies what it needs of the machines. The slow work waits until it is asked for."""
+
+    def __init__(self, machines: Machines, day: date, last_model: MarginModel | None = None) -> None:
+        prices = machines.settlement.days[day]
+        assert prices.start is not None
+        commands = [command_of(order) for order in prices.orders]
+        self.day = day
+        self.last_model = last_model
+        self._market = market_of(with_parameters(prices.start.reference, commands))
+        self._add_ons = with_add_ons(prices.start.add_ons, commands)
+        self._overrides = overrides_for(commands, CUTOFFS[min(prices.cutoffs_done, DAILY_SLOT)])
+        self._shown = joined(
+            [shard.days[day].candidates(DAILY_SLOT) for shard in machines.market if day in shard.days]
+        )
+        marks = (mark for shard in machines.books for mark in shard.clock.marks.values())
+        self._clock_us = max((mark.clock_us for mark in marks), default=0)
+
+    @cached_property
+    def as_of_us(self) -> int:
+        """A clock trails its newest message, so the prints count too. It stops at the day's close."""
+        prints = [seen for each in self._shown.instruments.values() for seen in (each.last_trade, each.mid)]
+        prints += [each.last for each in self._shown.indices.values()]
+        newest_us = max(
+            self._clock_us, day_begins_us(self._market), *(seen.time_us for seen in prints if seen)
+        )
+        return min(newest_us, self._market.timetable.run_us("daily"))
+
+    @cached_property
+    def prices(self) -> Settlement:
+        return settle(self._market, "intraday", self._shown, self._overrides, as_of_us=self.as_of_us)
+
+    def scene(self, books: BookDay) -> Scene:
+        """`books` is a copy of one shard's day."""
+        model, valuation = self.last_model, self.prices.valuation
+        # When only positions have moved, VaR need not reprice every option.
+        if model is None or model.market is not self._market or not _are_same(model.valuation, valuation):
+            model = self.last_model = margin_model(self._market, valuation)
+        standing = standing_at(books, DAILY_SLOT, self._market, self._add_ons)
+        return scene_of(standing, model, lambda: self.prices, as_of_us=self.as_of_us)
+
+    def moves(self) -> Iterator[GroupMove]:
+        for watched in trigger_moves(self._market):
+            if watched.month is None:
+                seen = self._shown.indices.get(watched.group, IndexCandidates()).last
+            else:
+                seen = self._shown.instruments.get(watched.month, Candidates()).last_trade
+            if seen is not None:
+                yield GroupMove(
+                    trading_day=self.day,
+                    as_of=from_us(self.as_of_us),
+                    group=watched.group,
+                    time=from_us(seen.time_us),
+                    move=from_units(seen.units) - watched.origin,
+                    threshold=watched.threshold,
+                    range=watched.base_value,
+                )
+
+
+def _are_same(one: Valuation, other: Valuation) -> bool:
+    return one.unpriced == other.unpriced and all(
+        np.array_equal(getattr(one, column), getattr(other, column), equal_nan=True)
+        for column in ("units", "underlying", "volatility")
+    )

@@ -1,0 +1,174 @@
+"""Each question is asked in two steps, so that the machines need stand still only for the first.
+
+A method reads the machines and returns the work that remains, which refers to nothing that can change.
+"""
+
+from collections.abc import Callable, Iterable
+from datetime import date
+from heapq import nsmallest
+from itertools import islice
+from typing import TypeVar
+
+from handlers.books.book import columns_of
+from handlers.frames import Snapshot
+from handlers.machines import Machines
+from handlers.markets import market_of
+from handlers.queries.calls import call_made, called_subject, parse_call_id
+from handlers.queries.days import DayCopy, copy_of_books, copy_of_prices, open_days
+from handlers.queries.explaining import Limits, explain
+from handlers.queries.live import LiveMarket
+from handlers.queries.projecting import Projected, Projector
+from handlers.queries.scene import Scene
+from handlers.queries.subject import Subject
+from handlers.queries.what_if import what_if
+from models.errors import InputError
+from models.explanation import Explanation, Run
+from models.margin import AccountColumns
+from models.market import Market
+from models.rulebook import Cutoff
+from models.valuation import Valuation
+from models.what_if import WhatIfRequest, WhatIfResult
+
+_Answer = TypeVar("_Answer")
+Work = Callable[[], _Answer]
+
+
+class Questions:
+    """About the latest open day, or the day of a call."""
+
+    def __init__(self, machines: Machines, live: Callable[[date], LiveMarket] | None = None) -> None:
+        self._machines = machines
+        self._live = live or (lambda day: LiveMarket(machines, day))
+        self._days = open_days(machines)
+
+    def explain_call(self, call_id: str, limits: Limits) -> Work[Explanation]:
+        name = parse_call_id(call_id)
+        if name.day not in self._days:
+            kept = ", ".join(map(str, self._days)) or "none"
+            raise InputError(f"the books of {name.day} are not kept (days kept: {kept}); replay that day")
+        shard, owner = self._locate(name.day, None, name.account)
+        subject, day = called_subject(name, owner.participant), DayCopy.of(self._machines, shard, name.day)
+        run = day.run(name.cutoff, name.revision)
+        earlier, issued = (
+            self._earlier(shard, day, run),
+            day.books.called.get(name.cutoff, {}).get(name.account),
+        )
+
+        def work() -> Explanation:
+            scene = subject.within(day.scene(run))
+            call, caveat = call_made(name, subject, day, scene), None
+            if (
+                issued
+                and issued.revision == name.revision
+                and (not call or call.shortfall != issued.shortfall)
+            ):
+                call = None
+                caveat = f"the call was for {issued.shortfall:,} yen; the opening book has been amended since"
+            elif call is None:
+                raise InputError(f"{name.account!r} was not called in that run; explain the account instead")
+            return explain(subject, scene, earlier(), limits).model_copy(
+                update={"call": call, "caveat": caveat}
+            )
+
+        return work
+
+    def explain(
+        self, participant: str | None, account: str | None, run: Run, limits: Limits
+    ) -> Work[Explanation]:
+        shard, subject = self._locate(self._today, participant, account)
+        day = DayCopy.of(self._machines, shard, self._today)
+        scene, earlier = (
+            self._scene(day, run),
+            self._earlier(shard, day, None if run == "live" else day.run(run)),
+        )
+        return lambda: explain(subject, scene(), earlier(), limits)
+
+    def what_if(self, request: WhatIfRequest) -> Work[WhatIfResult]:
+        shard, _ = self._locate(self._today, None, request.account)
+        scene = self._scene(DayCopy.of(self._machines, shard, self._today), request.run)
+        return lambda: what_if(request, scene())
+
+    def project(self, projector: Projector, level: float) -> Work[list[Projected]]:
+        if not self._days:
+            return list
+        live = self._live(self._today)
+        shards = [copy_of_books(shard.days[live.day]) for shard in self._machines.books]
+        return lambda: projector.news(live.day, map(live.scene, shards), live.moves(), level)
+
+    def run_prices(self, cutoff: Cutoff) -> Work[tuple[Market, Valuation]]:
+        day = copy_of_prices(self._machines.settlement.days[self._today])
+        run = day.latest_run(cutoff)
+        if run is None:
+            raise InputError(f"there has been no {cutoff} run on {day.day}")
+        return lambda: (market_of(run.reference), day.prices(run).valuation)
+
+    def subject_named(self, name: str) -> Work[Subject]:
+        """The participant of that name, or else the account."""
+        if any(name in accounts.participants for accounts in self._accounts(self._today)):
+            return lambda: Subject(name)
+        try:
+            _, subject = self._locate(self._today, None, name)
+        except InputError:
+            raise InputError(f"{name!r} is no participant, account or call of {self._today}") from None
+        return lambda: subject
+
+    def find_accounts(self, text: str, limit: int) -> Work[list[str]]:
+        shards = self._accounts(self._today)
+        return lambda: _containing(text, (name for accounts in shards for name in accounts.row_of), limit)
+
+    def find_instruments(self, text: str, limit: int) -> Work[list[str]]:
+        start = self._machines.settlement.days[self._today].start
+        assert start is not None
+        return lambda: _containing(text, market_of(start.reference).row_of, limit)
+
+    def accounts_of(self, participant: str, limit: int) -> Work[list[str]]:
+        shard, _ = self._locate(self._today, participant, None)
+        accounts = self._accounts(self._today)[shard].accounts
+        return lambda: list(
+            islice((each.name for each in accounts if each.participant == participant), limit)
+        )
+
+    @property
+    def _today(self) -> date:
+        if not self._days:
+            raise InputError("no trading day is open; run `marginwatch open-day`, with a worker running")
+        return self._days[-1]
+
+    def _accounts(self, day: date) -> list[AccountColumns]:
+        books = (shard.days[day].book for shard in self._machines.books)
+        return [columns_of(book).accounts for book in books if book]
+
+    def _locate(self, day: date, participant: str | None, account: str | None) -> tuple[int, Subject]:
+        for shard, accounts in enumerate(self._accounts(day)):
+            if account is None and participant is not None and participant in accounts.participants:
+                return shard, Subject(participant)
+            if account is not None and account in accounts.row_of:
+                owner = accounts.accounts[accounts.row_of[account]].participant
+                if participant not in (None, owner):
+                    raise InputError(f"the account {account!r} belongs to {owner!r}, not {participant!r}")
+                return shard, Subject(owner, account)
+        unknown = f"participant {participant!r}" if account is None else f"account {account!r}"
+        raise InputError(f"there is no {unknown} on {day}")
+
+    def _scene(self, day: DayCopy, run: Run) -> Work[Scene]:
+        if run == "live":
+            live = self._live(day.prices.day)
+            return lambda: live.scene(day.books)
+        made = day.run(run)
+        return lambda: day.scene(made)
+
+    def _earlier(self, shard: int, day: DayCopy, run: Snapshot | None) -> Work[Scene]:
+        """The day's run before, else the day before's daily run, else the opening."""
+        if before := day.run_before(run):
+            return lambda: day.scene(before)
+        if (yesterday := day.books.carried_from) and yesterday in self._days:
+            return self._scene(DayCopy.of(self._machines, shard, yesterday), "daily")
+        return day.opening_scene
+
+
+def _containing(text: str, names: Iterable[str], limit: int) -> list[str]:
+    """An exact match comes first."""
+    wanted = text.casefold()
+    return nsmallest(
+        limit, (name for name in names if wanted in name.casefold()), key=lambda name: (name != text, name)
+    )
