@@ -87,6 +87,8 @@ def kafka_options(command: Decorated) -> Decorated:
     return decorated
 
 
+prefix_option = setting("--prefix", default=_DEFAULTS.prefix, **_KAFKA_OPTIONS["prefix"][1])
+
 rulebook_option = setting(
     "--rulebook", "rulebook_file", type=EXISTING_FILE, help="A TOML file to lay over the built-in rulebook."
 )

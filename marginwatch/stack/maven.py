@@ -4,6 +4,7 @@ import shutil
 import subprocess
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote
 from xml.etree import ElementTree
@@ -73,9 +74,10 @@ def _named(artifact: str) -> tuple[str, str, str]:
 
 def _require_whole(jar: Path) -> None:
     """jgo only warns of a wrong checksum."""
-    with ZipFile(jar) as archive:
-        if archive.testzip():
-            raise BadZipFile(f"{jar.name} is damaged")
+    with suppress(BadZipFile), ZipFile(jar) as archive:
+        if archive.testzip() is None:
+            return
+    raise BadZipFile(f"{jar.name} is damaged")
 
 
 def central_mirror(settings_file: Path) -> str | None:

@@ -1,0 +1,96 @@
+"""`marginwatch notifier`."""
+
+import os
+from pathlib import Path
+
+import click
+
+from marginwatch.notifier.timing import Timing
+from marginwatch.observability.endpoints import MetricsAddress
+from marginwatch.observability.lifecycle import STOP_GRACE_S, run_until_stopped
+from marginwatch.options import (
+    EXISTING_FILE,
+    kafka_options,
+    log_options,
+    metrics_options,
+    redis_options,
+    setting,
+)
+from marginwatch.redis_client import RedisSettings
+from streams.settings import KafkaSettings
+
+_DEFAULTS = Timing()
+_MINUTE_S = 60
+_HOUR_S = 3600
+
+
+@click.command()
+@setting(
+    "--webhook",
+    "webhooks",
+    metavar="URL",
+    multiple=True,
+    help="POST every participant's calls and all triggers here, signed with MARGINWATCH_WEBHOOK_SECRET.",
+)
+@setting(
+    "--routes",
+    "routes_files",
+    type=EXISTING_FILE,
+    multiple=True,
+    help="A TOML file of webhooks, email and chat by participant. Both flags can be repeated.",
+)
+@setting(
+    "--send-timeout-seconds",
+    type=click.IntRange(1, 300),
+    default=round(_DEFAULTS.timeout_s),
+    help="How long a webhook has to answer. Email and chat get three times as long.",
+)
+@setting(
+    "--alert-before-minutes",
+    type=click.IntRange(0, 10_000),
+    default=round(_DEFAULTS.alert_before_s / _MINUTE_S),
+    help="Alert if a call is undelivered this long before its deadline.",
+)
+@setting(
+    "--look-back-hours",
+    type=click.IntRange(1, round(_DEFAULTS.keep_s / _HOUR_S)),
+    default=round(_DEFAULTS.look_back_s / _HOUR_S),
+    help="How far back a receiver starts that the ledger does not know. Calls not yet due are always sent.",
+)
+@kafka_options
+@redis_options
+@metrics_options
+@log_options
+def command(
+    webhooks: tuple[str, ...],
+    routes_files: tuple[Path, ...],
+    send_timeout_seconds: int,
+    alert_before_minutes: int,
+    look_back_hours: int,
+    kafka: KafkaSettings,
+    redis: RedisSettings,
+    metrics: MetricsAddress,
+) -> None:
+    """Deliver calls and triggers to webhooks, email and chat.
+
+    Each is sent at least once, and retried until it is taken; a receiver drops repeats by the event's id.
+    Several notifiers can run together. `marginwatch deliveries` lists and resends.
+    """
+    from marginwatch.notifier.receivers import webhook_receiver
+    from marginwatch.notifier.routes import read_routes
+    from marginwatch.notifier.service import NotifierSettings, run_notifier
+
+    secret = os.environ.get("MARGINWATCH_WEBHOOK_SECRET")
+    receivers = [webhook_receiver(url, secret) for url in dict.fromkeys(webhooks)]
+    receivers += [receiver for path in routes_files for receiver in read_routes(path)]
+    timing = Timing(
+        timeout_s=send_timeout_seconds,
+        alert_before_s=alert_before_minutes * _MINUTE_S,
+        look_back_s=look_back_hours * _HOUR_S,
+    )
+    settings = NotifierSettings(kafka, redis, receivers, timing, metrics)
+    ready = f"ready: delivering to {', '.join(receiver.name for receiver in receivers)}"
+    run_until_stopped(
+        lambda stop: run_notifier(settings, stop, lambda: click.echo(ready)),
+        grace_s=max(STOP_GRACE_S, 2 * send_timeout_seconds),
+    )

@@ -1,0 +1,61 @@
+"""Email and chat, through Apprise."""
+
+import asyncio
+import threading
+from concurrent.futures import Future
+
+import apprise
+
+from marginwatch.notifier.delivery import Failure
+from marginwatch.notifier.notices import Notice
+from marginwatch.notifier.receivers import Readable
+from marginwatch.notifier.wording import word
+from marginwatch.observability.secrets import keep_secret, redact
+from models.errors import InputError
+
+_LONGEST_CAUSE = 200
+_SECRET_PARTS = ("password", "token", "access_token", "bot_token", "webhook_token", "apikey")
+
+
+def load_service(destination: Readable) -> apprise.Apprise:
+    # With a limit of its own, Apprise sends from one small pool that dead receivers would fill.
+    service = apprise.Apprise(asset=apprise.AppriseAsset(async_mode=False, service_timeout=0))
+    if not service.add(destination.url) or len(service) != 1:
+        raise InputError("apprise must be one address that Apprise knows, such as mailtos://… or slack://…")
+    parts = (getattr(service[0], name, None) for name in _SECRET_PARTS)
+    keep_secret(*(part for part in parts if isinstance(part, str)))
+    return service
+
+
+class ReadableChannel:
+    at_once = 1
+
+    def __init__(self, destination: Readable, timeout_s: float) -> None:
+        self.timeout_s = timeout_s
+        self._language = destination.language
+        self._service = load_service(destination)
+        self._sending: Future[Failure | None] | None = None
+
+    async def send(self, notice: Notice, body: bytes) -> Failure | None:
+        if self._sending and not self._sending.done():
+            return Failure("an earlier message still has no answer", unavailable=True)
+        self._sending = Future()
+        self._sending.set_running_or_notify_cancel()
+        # A thread cannot be cancelled. As a daemon it at least does not hold up the end of the process.
+        threading.Thread(target=self._send, args=(notice, self._sending), daemon=True).start()
+        try:
+            return await asyncio.wait_for(asyncio.wrap_future(self._sending), self.timeout_s)
+        except TimeoutError:
+            return Failure("no answer in time", unavailable=True)
+
+    def _send(self, notice: Notice, outcome: Future[Failure | None]) -> None:
+        try:
+            title, text = word(notice, self._language)
+            result = self._service.notify(text, title, body_format=apprise.NotifyFormat.TEXT)
+            cause = next((entry.message for entry in result.logs()), "the service did not take it")
+            outcome.set_result(None if result else Failure(redact(cause)[:_LONGEST_CAUSE], unavailable=True))
+        except Exception as error:
+            outcome.set_exception(error)
+
+    async def aclose(self) -> None:
+        """Apprise keeps no connection open."""

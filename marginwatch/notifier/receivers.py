@@ -1,0 +1,87 @@
+"""Who is told what, and how."""
+
+import base64
+import hashlib
+import re
+from dataclasses import dataclass, field
+from typing import Literal
+
+from yarl import URL
+
+from marginwatch.notifier.notices import DEFAULT_TYPES, Notice
+from marginwatch.observability.secrets import keep_secret
+from models.errors import InputError
+from models.events import EmergencyCheck, ParameterChange, SpanTrigger
+
+Language = Literal["en", "ja", "both"]
+
+_SHORTEST_KEY_BYTES = 16
+
+
+@dataclass(frozen=True)
+class Webhook:
+    """An address may hold a token, so it is kept as secret as the keys."""
+
+    url: str = field(repr=False)
+    keys: tuple[bytes, ...] = field(default=(), repr=False)
+
+    def __post_init__(self) -> None:
+        try:
+            address = URL(self.url)
+            valid = address.scheme in ("http", "https") and address.host and not re.search(r"\s", self.url)
+        except ValueError:
+            valid = False
+        if not valid:
+            raise InputError("a webhook's address must look like https://host/path")
+        keep_secret(self.url)
+
+
+@dataclass(frozen=True)
+class Readable:
+    """Email or chat, as an Apprise address."""
+
+    url: str = field(repr=False)
+    language: Language = "both"
+
+    def __post_init__(self) -> None:
+        keep_secret(self.url)
+
+
+@dataclass(frozen=True)
+class Receiver:
+    name: str
+    destination: Webhook | Readable
+    participants: frozenset[str] | None = None  # None is every participant
+    types: frozenset[str] = DEFAULT_TYPES
+
+    def wants(self, notice: Notice) -> bool:
+        if notice.type not in self.types:
+            return False
+        if self.participants is None or isinstance(notice, EmergencyCheck | SpanTrigger | ParameterChange):
+            return True
+        return getattr(notice, "participant", None) in self.participants
+
+
+def webhook_receiver(url: str, secret: str | None = None) -> Receiver:
+    """For every participant. It is named after its address, so that two addresses never share a queue."""
+    destination = Webhook(url, signing_keys(secret))
+    return Receiver(f"webhook-{hashlib.sha256(url.encode()).hexdigest()[:8]}", destination)
+
+
+def signing_keys(secrets: str | None) -> tuple[bytes, ...]:
+    """Several secrets, with spaces between, all sign: that is how one is replaced without a gap."""
+    keys = []
+    for secret in (secrets or "").split():
+        encoded = secret.removeprefix("whsec_").rstrip("=")
+        keep_secret(encoded)
+        try:
+            key = base64.b64decode(encoded + "=" * (-len(encoded) % 4), validate=True)
+        except ValueError:
+            key = b""
+        if len(key) < _SHORTEST_KEY_BYTES:
+            raise InputError(
+                f"a webhook secret is whsec_ and the base64 of at least {_SHORTEST_KEY_BYTES} bytes; "
+                'make one with: echo "whsec_$(openssl rand -base64 32)"'
+            )
+        keys.append(key)
+    return tuple(keys)

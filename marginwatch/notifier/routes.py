@@ -1,0 +1,99 @@
+"""Reads a routes file."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from marginwatch.files.encoding import UNDECODABLE, read_text
+from marginwatch.notifier.notices import DEFAULT_TYPES, NOTICE_TYPES
+from marginwatch.notifier.readable_channel import load_service
+from marginwatch.notifier.receivers import Language, Readable, Receiver, Webhook, signing_keys
+from marginwatch.observability.secrets import keep_secret
+from models.errors import InputError, describe_invalid
+from models.messages import Name
+
+FORMAT = 1
+_VARIABLE = re.compile(r"\$\{(\w+)\}")
+
+
+class _Entry(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+    name: Annotated[str, Field(pattern=r"^[\w.-]{1,64}$")]
+    participants: Annotated[list[Name], Field(min_length=1)] | None
+    webhook: str | None = None
+    secret: str | None = None
+    apprise: str | None = None
+    language: Language | None = None
+    events: Annotated[list[str], Field(min_length=1)] = sorted(DEFAULT_TYPES)
+
+
+def read_routes(path: Path) -> list[Receiver]:
+    receivers = []
+    for number, table in enumerate(_tables(path), start=1):
+        try:
+            receivers.append(_receiver(table))
+        except (InputError, ValidationError) as error:
+            cause = describe_invalid(error) if isinstance(error, ValidationError) else error
+            raise InputError(f"{path}, receiver {number}: {cause}") from None
+    return receivers
+
+
+def _tables(path: Path) -> list[dict[str, Any]]:
+    text = read_text(path)
+    if UNDECODABLE in text:
+        raise InputError(f"{path}: some of the text cannot be read; save the file as UTF-8")
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not TOML: {error}") from None
+    if document.pop("format", FORMAT) != FORMAT:
+        raise InputError(f"{path}: this marginwatch reads routes of format {FORMAT} only")
+    tables = document.pop("receiver", None)
+    if document:
+        raise InputError(f"{path}: unknown key {next(iter(document))!r}; each entry starts with [[receiver]]")
+    if not (tables and isinstance(tables, list) and all(isinstance(table, dict) for table in tables)):
+        raise InputError(f"{path}: no receiver; each starts with [[receiver]]")
+    return tables
+
+
+def _receiver(table: dict[str, Any]) -> Receiver:
+    # There is no default, so that a forgotten line cannot show one participant another's calls.
+    participants = table.get("participants")
+    if participants != "all" and not isinstance(participants, list):
+        raise InputError('participants must be a list such as ["P001"], or "all"')
+    entry = _Entry.model_validate(table | {"participants": None if participants == "all" else participants})
+    if unknown := sorted(set(entry.events) - set(NOTICE_TYPES)):
+        raise InputError(f"events: {unknown[0]!r} is not one of {', '.join(NOTICE_TYPES)}")
+    if "alert" in entry.events and entry.participants:
+        raise InputError('an alert may name any participant, so it needs participants = "all"')
+    chosen = frozenset(entry.participants) if entry.participants else None
+    return Receiver(entry.name, _destination(entry), chosen, frozenset(entry.events))
+
+
+def _destination(entry: _Entry) -> Webhook | Readable:
+    if entry.webhook is not None and entry.apprise is None:
+        if entry.language:
+            raise InputError("language is for apprise; a webhook gets JSON")
+        return Webhook(_expanded(entry.webhook), signing_keys(_expanded(entry.secret or "")))
+    if entry.apprise is not None and entry.webhook is None:
+        if entry.secret:
+            raise InputError("secret is for a webhook")
+        destination = Readable(_expanded(entry.apprise), entry.language or "both")
+        load_service(destination)
+        return destination
+    raise InputError("give either webhook or apprise")
+
+
+def _expanded(text: str) -> str:
+    def value(found: re.Match[str]) -> str:
+        if not (given := os.environ.get(found[1])):
+            raise InputError(f"the environment variable {found[1]} is not set")
+        keep_secret(given)
+        return given
+
+    return _VARIABLE.sub(value, text)

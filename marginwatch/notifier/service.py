@@ -1,0 +1,121 @@
+"""One notifier: a reader, a sender for each receiver, and a watch on deadlines."""
+
+import asyncio
+import logging
+from collections import Counter
+from collections.abc import Callable, Coroutine, Sequence
+from contextlib import AsyncExitStack
+from dataclasses import dataclass, field
+from functools import partial
+
+from marginwatch.notifier.alerts import Alerts, undelivered_alert
+from marginwatch.notifier.ledger import Ledger
+from marginwatch.notifier.reader import Reader
+from marginwatch.notifier.receivers import Receiver, Webhook
+from marginwatch.notifier.sender import Sender
+from marginwatch.notifier.status import Status
+from marginwatch.notifier.timing import Timing
+from marginwatch.observability.endpoints import MetricsAddress, serve_endpoints
+from marginwatch.observability.lifecycle import cancel_until_done
+from marginwatch.redis_client import RedisSettings, connected_redis
+from models.errors import InputError
+from streams import clients
+from streams.admin import ensure_topics
+from streams.settings import KafkaSettings
+
+_METADATA_AGE_MS = 30_000  # how soon an added partition is seen
+_TIDY_POLLS = 4
+
+_Job = Coroutine[None, None, None]
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class NotifierSettings:
+    kafka: KafkaSettings
+    redis: RedisSettings
+    receivers: Sequence[Receiver]
+    timing: Timing = field(default_factory=Timing)
+    metrics: MetricsAddress = field(default_factory=MetricsAddress)
+
+    def __post_init__(self) -> None:
+        if not self.receivers:
+            raise InputError("there is nobody to notify; give --webhook URL or --routes FILE")
+        name, count = Counter(receiver.name for receiver in self.receivers).most_common(1)[0]
+        if count > 1:
+            raise InputError(f"{count} receivers are named {name}; each needs a name of its own")
+
+
+async def run_notifier(
+    settings: NotifierSettings, stop: asyncio.Event, on_ready: Callable[[], None] = lambda: None
+) -> None:
+    """Delivers until `stop` is set. Both servers must answer at the start; later outages are waited out."""
+    kafka, timing, status = settings.kafka, settings.timing, Status()
+    async with AsyncExitStack() as opened:
+        enter = opened.enter_async_context
+        await enter(
+            serve_endpoints(
+                settings.metrics, health=lambda: None, readiness=status.readiness, registry=status.registry
+            )
+        )
+        ledger = Ledger(await enter(connected_redis(settings.redis)), kafka.prefix)
+        layout = await ensure_topics(kafka)
+        alerts = Alerts(await enter(clients.producer(kafka)), kafka, status)
+        consumer = await enter(clients.consumer(kafka, metadata_max_age_ms=_METADATA_AGE_MS))
+        reader = Reader(consumer, kafka, settings.receivers, ledger, timing, status, alerts)
+        await reader.start(layout)
+        senders = {each.name: Sender(each, ledger, timing, status) for each in settings.receivers}
+
+        def wake(names: set[str]) -> None:
+            for name in names:
+                senders[name].wake()
+
+        _announce(settings.receivers)
+        status.started = True
+        on_ready()
+        await _run_together(
+            finishing=[sender.run(stop) for sender in senders.values()],
+            endless=[
+                reader.run(wake),
+                _watch_deadlines(ledger, alerts, timing, status),
+                _tidy(ledger, list(senders), timing, status),
+            ],
+        )
+
+
+async def _run_together(*, finishing: list[_Job], endless: list[_Job]) -> None:
+    """`finishing` jobs return by themselves, and then the rest are cancelled. The first failure ends everything."""
+    awaited = [asyncio.create_task(job) for job in finishing]
+    tasks = awaited + [asyncio.create_task(job) for job in endless]
+    try:
+        running = set(tasks)
+        while not all(task.done() for task in awaited):
+            done, running = await asyncio.wait(running, return_when=asyncio.FIRST_COMPLETED)
+            for task in done:
+                task.result()
+    finally:
+        await cancel_until_done(*tasks)
+
+
+def _announce(receivers: Sequence[Receiver]) -> None:
+    for receiver in receivers:
+        participants = ",".join(sorted(receiver.participants or ["all"]))
+        _log.info("delivering", extra={"receiver": receiver.name, "participants": participants})
+        if isinstance(receiver.destination, Webhook) and not receiver.destination.keys:
+            _log.warning("this webhook has no secret, so it is not signed", extra={"receiver": receiver.name})
+
+
+async def _watch_deadlines(ledger: Ledger, alerts: Alerts, timing: Timing, status: Status) -> None:
+    while True:
+        for call in await status.despite_outage(ledger.undelivered):
+            await alerts.publish(undelivered_alert(call))
+            await status.despite_outage(partial(ledger.record_alerted, call))
+        await asyncio.sleep(timing.poll_s)
+
+
+async def _tidy(ledger: Ledger, receivers: list[str], timing: Timing, status: Status) -> None:
+    while True:
+        await status.despite_outage(partial(ledger.trim, timing.keep_s))
+        for name in receivers:
+            status.backlog.labels(name).set(await status.despite_outage(partial(ledger.backlog, name)))
+        await asyncio.sleep(timing.poll_s * _TIDY_POLLS)
