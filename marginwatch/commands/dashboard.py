@@ -1,0 +1,52 @@
+"""`marginwatch dashboard`."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from marginwatch.observability.lifecycle import run_until_stopped
+from marginwatch.options import EXISTING_FILE, kafka_options, log_options, redis_options, setting
+from marginwatch.question_options import warn_at_option
+from streams.settings import KafkaSettings
+
+if TYPE_CHECKING:
+    from marginwatch.redis_client import RedisSettings
+
+
+@click.command()
+@setting("--port", type=click.IntRange(0, 65535), default=8050, help="0 chooses a free port.")
+@setting("--host", default="127.0.0.1", help="Any address but loopback requires sign-in.")
+@setting(
+    "--allowed-host",
+    "allowed_hosts",
+    multiple=True,
+    metavar="NAME",
+    help="A name under which the page is reached, as behind a proxy. It requires sign-in too.",
+)
+@setting("--tls-certificate-file", "certificate_file", type=EXISTING_FILE, help="Serve HTTPS.")
+@setting("--tls-key-file", "key_file", type=EXISTING_FILE, help="That certificate's key.")
+@setting("--no-live", is_flag=True, help="Leave live margin to `marginwatch live` or another dashboard.")
+@warn_at_option
+@setting(
+    "--keep-days", "days_kept", type=click.IntRange(2, 400), default=5, help="Trading days kept in Redis."
+)
+@setting("--simulated", is_flag=True, help="Label the page's data as simulated.")
+@kafka_options
+@redis_options
+@log_options
+def command(kafka: KafkaSettings, redis: "RedisSettings", no_live: bool, **given: Any) -> None:
+    """Serve the operations page and its API, until Ctrl-C.
+
+    Prints `ready` and the page's address. Commands need a token from MARGINWATCH_OPERATOR_TOKENS, which
+    holds NAME=TOKEN pairs with commas between. Those in MARGINWATCH_VIEWER_TOKENS can only read.
+    """
+    from marginwatch.dashboard.settings import DashboardSettings
+    from marginwatch.dashboard.tokens import Tokens
+
+    tokens = Tokens.from_environment(os.environ)
+    settings = DashboardSettings(kafka, redis, tokens=tokens, live=not no_live, **given)
+
+    from marginwatch.dashboard.server import serve
+
+    run_until_stopped(lambda stop: serve(settings, stop, lambda address: click.echo(f"ready {address}")))

@@ -1,0 +1,1 @@
+"""The operations page and its HTTP API."""

@@ -1,0 +1,57 @@
+// Yen and Japan time, whatever the browser's own locale and zone.
+export const NONE = "–";
+const MINUS = "−";
+
+const whole = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0 });
+const compact = new Intl.NumberFormat("en-US", { notation: "compact", maximumSignificantDigits: 3 });
+const inJapan = (options) => new Intl.DateTimeFormat("en-GB", { timeZone: "Asia/Tokyo", hourCycle: "h23", ...options });
+const toSeconds = inJapan({ hour: "2-digit", minute: "2-digit", second: "2-digit" });
+const toMinutes = inJapan({ hour: "2-digit", minute: "2-digit" });
+const toDay = inJapan({ day: "numeric", month: "short" });
+const toDate = inJapan({ weekday: "short", day: "numeric", month: "short", year: "numeric" });
+
+const orNone = (format) => (value, ...rest) => (value == null ? NONE : format(value, ...rest));
+const sign = (value, plus = "") => (value < 0 ? MINUS : value > 0 ? plus : "");
+
+export const count = orNone((value) => sign(value) + whole.format(Math.abs(value)));
+export const signedCount = orNone((value) => sign(value, "+") + whole.format(Math.abs(value)));
+export const yen = orNone((value) => `${sign(value)}¥${whole.format(Math.abs(value))}`);
+export const signedYen = orNone((value) => `${sign(value, "+")}¥${whole.format(Math.abs(value))}`);
+export const roughCount = (value) => sign(value) + compact.format(Math.abs(value));
+export const yenUnlessZero = (value) => (value === 0 ? "" : yen(value));
+
+export const percent = orNone((share, places = 0, plus = "") => {
+  const digits = { minimumFractionDigits: places, maximumFractionDigits: places };
+  return `${sign(share, plus)}${Math.abs(share * 100).toLocaleString("en-US", digits)}%`;
+});
+export const signedPercent = (share, places = 2) => percent(share, places, "+");
+
+// A price is exact decimal text, so it is grouped as text and never passes through a float.
+export const price = orNone((text) => {
+  const [units, fraction] = String(text).replace("-", MINUS).split(".");
+  return units.replace(/\B(?=(\d{3})+$)/g, ",") + (fraction ? `.${fraction}` : "");
+});
+export const signedPrice = orNone((text) => (Number(text) > 0 ? "+" : "") + price(text));
+export const roundedPrice = orNone((text, places = 2) => price(String(Number(Number(text).toFixed(places)))));
+
+export const seconds = orNone((time) => toSeconds.format(new Date(time)));
+export const minutes = orNone((time) => toMinutes.format(new Date(time)));
+export const date = orNone((day) => toDate.format(new Date(`${day}T12:00:00+09:00`)).replace(",", ""));
+
+// The date is left out when the time is on `day`. The API's times are Japan time, so they start with it.
+export const moment = orNone((time, day, clock = minutes) =>
+  day && time.startsWith(day) ? clock(time) : `${toDay.format(new Date(time))} ${clock(time)}`,
+);
+
+export const secondsBetween = (earlier, later) => (new Date(later) - new Date(earlier)) / 1000;
+
+export function duration(totalSeconds) {
+  const allMinutes = Math.floor(totalSeconds / 60);
+  const hours = Math.floor(allMinutes / 60);
+  if (allMinutes < 1) return `${Math.max(0, Math.floor(totalSeconds))} s`;
+  if (hours < 1) return `${allMinutes} min`;
+  return hours < 48 ? `${hours} h ${String(allMinutes % 60).padStart(2, "0")} min` : `${Math.floor(hours / 24)} days`;
+}
+
+export const words = (code) => code.charAt(0).toUpperCase() + code.slice(1).replaceAll("_", " ");
+export const plural = (number, one, many = `${one}s`) => `${count(number)} ${number === 1 ? one : many}`;

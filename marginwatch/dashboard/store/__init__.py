@@ -1,0 +1,1 @@
+"""A copy of the output topics in Redis, indexed for paging and search. Kafka stays the record."""

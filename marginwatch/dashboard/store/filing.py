@@ -1,0 +1,97 @@
+"""Turns records from the output topics into rows."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date
+from typing import Any, NamedTuple, get_args
+
+from marginwatch.dashboard.store import tables
+from marginwatch.dashboard.store.call_lines import CallEvent, CallLine, fold
+from marginwatch.dashboard.store.redis_store import Store
+from marginwatch.dashboard.store.shelves import Batch, Shelf
+from models import events
+from models.japan_time import to_us
+from models.rulebook import CUTOFFS, Cutoff
+
+
+class Arrival(NamedTuple):
+    record: events.AnyRecord
+    text: bytes
+    offset: int
+    timestamp_ms: int
+
+
+_TABLE_OF: dict[type, tables.Table[Any]] = {
+    model: table
+    for table in (*tables.LISTED, tables.OPENINGS, tables.EMERGENCY, tables.PROGRESS, tables.MOVES)
+    for model in get_args(table.model) or (table.model,)
+}
+# What /api/events carries: decisions and warnings, not the bulk of prices and margins.
+ANNOUNCED = (
+    tables.CALL_EVENTS,
+    tables.TRIGGERS,
+    tables.EMERGENCY,
+    tables.PARAMETER_CHANGES,
+    tables.WARNINGS,
+    tables.ALERTS,
+    tables.COMMANDS,
+    tables.OPENINGS,
+)
+
+
+async def file_records(store: Store, arrivals: Sequence[Arrival]) -> Batch:
+    batch = Batch()
+    calls: dict[date, list[tuple[CallEvent, int]]] = defaultdict(list)
+    for arrival in arrivals:
+        record = arrival.record
+        if isinstance(record, events.FeedHealth):
+            _file_sources(batch, record)
+            continue
+        _file_record(batch, arrival)
+        if isinstance(record, CallEvent):
+            calls[record.trading_day].append((record, arrival.offset))
+        if isinstance(record, events.GroupMove | events.SpanTrigger):
+            _file_point(batch, record)
+    for day, day_calls in calls.items():
+        await _file_calls(batch, store, Shelf(tables.CALLS, day), day_calls)
+    return batch
+
+
+def _file_record(batch: Batch, arrival: Arrival) -> None:
+    record: Any = arrival.record
+    table = _TABLE_OF[type(record)]
+    shelf = Shelf(table, record.trading_day, record.cutoff if table.per_cutoff else None)
+    # A record with no revision is replaced by the next for its key, which shares its partition.
+    version = 0 if table is tables.WARNINGS else getattr(record, "revision", arrival.offset)
+    order = arrival.timestamp_ms * 1000 + arrival.offset % 1000
+    batch.put(shelf, record, arrival.text, version, order, announced=table in ANNOUNCED)
+
+
+def _file_sources(batch: Batch, health: events.FeedHealth) -> None:
+    for reported in health.sources:
+        source = tables.Source(sent_at=health.sent_at, **dict(reported))
+        batch.put(Shelf(tables.SOURCES), source, source.model_dump_json().encode(), to_us(health.sent_at))
+
+
+def _file_point(batch: Batch, record: events.GroupMove | events.SpanTrigger) -> None:
+    point = tables.MovePoint(group=record.group, time_s=int(record.time.timestamp()), move=float(record.move))
+    # The size is the version, so a spike is never thinned out of the chart.
+    size = round(abs(point.move) * 10_000)
+    batch.put(Shelf(tables.MOVE_POINTS, record.trading_day), point, point.model_dump_json().encode(), size)
+
+
+async def _file_calls(
+    batch: Batch, store: Store, shelf: Shelf[CallLine], arrivals: list[tuple[CallEvent, int]]
+) -> None:
+    last_offsets = {(event.account, event.participant): offset for event, offset in arrivals}
+    identities = [
+        (account, cutoff, participant) for account, participant in last_offsets for cutoff in CUTOFFS
+    ]
+    lines: dict[tuple[str, str], dict[Cutoff, CallLine]] = defaultdict(dict)
+    for line in await store.find(shelf, identities):
+        lines[line.call.account, line.call.participant][line.call.cutoff] = line
+    for event, _ in arrivals:
+        fold(lines[event.account, event.participant], event)
+    for owner, offset in last_offsets.items():
+        for line in lines[owner].values():
+            batch.put(shelf, line, line.model_dump_json().encode(), offset)

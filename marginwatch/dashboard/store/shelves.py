@@ -1,0 +1,71 @@
+"""Where a row is kept, and how a batch of rows is put together."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, Generic, NamedTuple
+
+import msgspec
+
+from marginwatch.dashboard.store.tables import Row, Table
+from models.rulebook import Cutoff
+
+VERSION_DIGITS = 16  # in front of each stored row; write.lua knows it too
+
+
+@dataclass(frozen=True)
+class Shelf(Generic[Row]):
+    """One table's rows for one day, or for one cut-off of it."""
+
+    table: Table[Row]
+    day: date | None = None
+    cutoff: Cutoff | None = None
+
+    @property
+    def path(self) -> str:
+        return ":".join(str(part) for part in (self.day, self.table.name, self.cutoff) if part)
+
+    @property
+    def indexes(self) -> tuple[str, ...]:
+        return (*self.table.orders, *(("kind",) if self.table.kinds else ()))
+
+
+def row_name(identity: tuple[str, ...]) -> str:
+    """Quoted, so that no name can pass for two, and free of line breaks."""
+    return "," + msgspec.json.encode(identity).decode()[1:-1]
+
+
+class StoredRow(NamedTuple):
+    name: str
+    version: str
+    body: str
+    scores: list[str]
+    announced: bool
+
+
+@dataclass
+class Batch:
+    """Rows to store at once. Of two with one name, the higher version stays."""
+
+    shelves: dict[Shelf[Any], dict[str, StoredRow]] = field(default_factory=dict)
+
+    def put(
+        self,
+        shelf: Shelf[Row],
+        row: Row,
+        body: bytes,
+        version: int,
+        arrival: float = 0,
+        announced: bool = False,
+    ) -> None:
+        table = shelf.table
+        scores = [arrival] if table.newest_first else []
+        scores += [*(score(row) for score in table.sorts.values()), 0]
+        if table.kind_of:
+            scores.append(table.kinds.index(table.kind_of(row)))
+        padded = f"{min(max(version, 0), 2**53):0{VERSION_DIGITS}d}"
+        stored = StoredRow(
+            row_name(table.identity(row)), padded, body.decode(), [*map(str, scores)], announced
+        )
+        rows = self.shelves.setdefault(shelf, {})
+        if stored.name not in rows or rows[stored.name].version < padded:
+            rows[stored.name] = stored

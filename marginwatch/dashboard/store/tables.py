@@ -1,0 +1,277 @@
+"""What is kept for each day, and how it can be sorted, filtered and searched."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Generic, TypeVar, get_args
+
+from pydantic import BaseModel, TypeAdapter
+
+from marginwatch.dashboard.store.call_lines import CallLine, Standing
+from models import events
+from models.events.base import JapanTime
+from models.events.prices import PriceSource
+from models.events.unofficial import SourceHealth
+
+Row = TypeVar("Row")
+
+BY_NAME = "name"
+_NEWEST_KEPT = 20_000
+_UNKNOWN_FIRST = 2.0**62  # a figure that could not be computed needs a look before any other
+_SEARCHED_CHARACTERS = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Table(Generic[Row]):
+    name: str
+    summary: str
+    model: Any
+    identity: Callable[[Row], tuple[str, ...]]  # also all that a search looks at
+    sorts: Mapping[str, Callable[[Row], float]] = field(default_factory=dict)  # the first is the default
+    kinds: tuple[str, ...] = ()
+    kind_of: Callable[[Row], str] | None = None
+    per_cutoff: bool = False
+    per_day: bool = True
+    by_participant: bool = False  # the participant is the last part of `identity`
+    newest_first: bool = False  # also sorted by arrival, and only the newest are kept
+
+    @cached_property
+    def adapter(self) -> TypeAdapter[Row]:
+        return TypeAdapter(self.model)
+
+    @property
+    def orders(self) -> tuple[str, ...]:
+        return (*(("arrival",) if self.newest_first else ()), *self.sorts, BY_NAME)
+
+    @property
+    def rows_kept(self) -> int:
+        return _NEWEST_KEPT if self.newest_first else 0
+
+
+class Source(SourceHealth):
+    """An input partition, as a worker last reported it."""
+
+    sent_at: JapanTime
+
+
+class MovePoint(BaseModel):
+    """A group's largest move within one minute."""
+
+    group: str
+    time_s: int
+    move: float
+
+
+def _lack(requirement: int | None, deposited: int) -> float:
+    return _UNKNOWN_FIRST if requirement is None else requirement - deposited
+
+
+def _cover(requirement: int | None, deposited: int) -> str:
+    return "incomplete" if requirement is None else "short" if requirement > deposited else "covered"
+
+
+def _price_change(row: events.SettlementPrice | events.Unpriced) -> float:
+    if isinstance(row, events.Unpriced):
+        return _UNKNOWN_FIRST
+    previous = row.candidates.previous
+    return abs(float(row.price / previous - 1)) if previous else 0
+
+
+_COVERS = ("short", "covered", "incomplete")
+
+CALLS: Table[CallLine] = Table(
+    "call-states",
+    "Calls with their payment and delivery states",
+    CallLine,
+    lambda row: (row.call.account, row.call.cutoff, row.call.participant),
+    {
+        "outstanding": lambda row: row.outstanding,
+        "owed": lambda row: 0 if row.included_in else row.outstanding,
+        "shortfall": lambda row: row.call.shortfall,
+        "deadline": lambda row: row.call.deadline.timestamp(),
+    },
+    kinds=get_args(Standing),
+    kind_of=lambda row: row.state,
+    by_participant=True,
+)
+CALL_EVENTS: Table[events.MarginCall | events.CallStatus | events.CallWithdrawn] = Table(
+    "call-events",
+    "Every revision, payment and withdrawal of the day's calls",
+    events.MarginCall | events.CallStatus | events.CallWithdrawn,
+    lambda row: (row.account, row.id, row.participant),
+    by_participant=True,
+    newest_first=True,
+)
+PRICES: Table[events.SettlementPrice | events.Unpriced] = Table(
+    "prices",
+    "Settlement prices with their candidates",
+    events.SettlementPrice | events.Unpriced,
+    lambda row: (row.instrument, row.group),
+    {"change": _price_change},
+    kinds=(*get_args(PriceSource), "unpriced"),
+    kind_of=lambda row: getattr(row, "source", "unpriced"),
+    per_cutoff=True,
+)
+ACCOUNTS: Table[events.AccountMargin] = Table(
+    "accounts",
+    "Each account's margin at a cut-off",
+    events.AccountMargin,
+    lambda row: (row.account, row.participant),
+    {
+        "shortfall": lambda row: _lack(row.requirement, row.deposited),
+        "requirement": lambda row: _lack(row.requirement, 0),
+    },
+    kinds=_COVERS,
+    kind_of=lambda row: _cover(row.requirement, row.deposited),
+    per_cutoff=True,
+    by_participant=True,
+)
+PARTICIPANTS: Table[events.ParticipantMargin] = Table(
+    "participants",
+    "Each participant's requirement at a cut-off",
+    events.ParticipantMargin,
+    lambda row: (row.participant,),
+    {
+        "shortfall": lambda row: row.shortfall or min(0, _lack(row.requirement, row.deposited)),
+        "requirement": lambda row: _lack(row.requirement, 0),
+    },
+    kinds=("called", "not_called"),
+    kind_of=lambda row: "called" if row.called else "not_called",
+    per_cutoff=True,
+    by_participant=True,
+)
+PROJECTIONS: Table[events.Projection] = Table(
+    "projections",
+    "Each participant's latest projected requirement",
+    events.Projection,
+    lambda row: (row.participant,),
+    {
+        # Those who are covered follow by the share of collateral that they use, which is at most 1.
+        "shortfall": lambda row: (
+            _UNKNOWN_FIRST if row.shortfall is None else row.shortfall or min(1, row.collateral_used or 0) - 1
+        ),
+        "requirement": lambda row: _lack(row.requirement, 0),
+    },
+    kinds=_COVERS,
+    kind_of=lambda row: _cover(row.requirement, row.deposited),
+    by_participant=True,
+)
+WARNINGS: Table[events.ProjectionWarning] = Table(
+    "warnings",
+    "Participants whose projected use of collateral rose past the warning level",
+    events.ProjectionWarning,
+    lambda row: (row.as_of.isoformat(), str(row.level), row.participant),
+    by_participant=True,
+    newest_first=True,
+)
+CUSTOMERS: Table[events.CustomerMargin] = Table(
+    "customers",
+    "Where each customer stands with its broker after the daily run",
+    events.CustomerMargin,
+    lambda row: (row.account, row.participant),
+    {"deficit": lambda row: max(_lack(row.total_deficit, 0), _lack(row.cash_deficit, 0))},
+    by_participant=True,
+)
+NON_CLEARING: Table[events.NonClearingMargin] = Table(
+    "non-clearing",
+    "What each non-clearing participant owes after the daily run",
+    events.NonClearingMargin,
+    lambda row: (row.non_clearing_participant, row.participant),
+    by_participant=True,
+)
+CASH: Table[events.CashSettlement] = Table(
+    "cash-settlements",
+    "Each participant's net payment for the day",
+    events.CashSettlement,
+    lambda row: (row.participant,),
+    {"payable": lambda row: _UNKNOWN_FIRST if row.net is None else -row.net},
+    by_participant=True,
+)
+EXPIRIES: Table[events.PositionExpired] = Table(
+    "expiries",
+    "Positions that left the book",
+    events.PositionExpired,
+    lambda row: (row.account, row.instrument, row.participant),
+    by_participant=True,
+)
+TRIGGERS: Table[events.SpanTrigger] = Table(
+    "triggers",
+    "Each stage of the 90% trigger",
+    events.SpanTrigger,
+    lambda row: (row.group, row.id),
+    {"time": lambda row: row.time.timestamp()},
+)
+PARAMETER_CHANGES: Table[events.ParameterChange] = Table(
+    "parameter-changes",
+    "Recalculated parameters, old against new",
+    events.ParameterChange,
+    lambda row: (row.group,),
+)
+PARAMETER_IMPACTS: Table[events.ParameterImpact] = Table(
+    "parameter-impacts",
+    "What the new parameters cost each participant",
+    events.ParameterImpact,
+    lambda row: (row.participant,),
+    {"extra_margin": lambda row: _lack(row.extra_margin, 0)},
+    by_participant=True,
+)
+REJECTED: Table[events.Rejected | events.Late] = Table(
+    "rejected",
+    "Messages that were bad or late",
+    events.Rejected | events.Late,
+    lambda row: (row.id, row.place, row.cause[:_SEARCHED_CHARACTERS], row.message[:_SEARCHED_CHARACTERS]),
+    kinds=("rejected", "late"),
+    kind_of=lambda row: row.type,
+    newest_first=True,
+)
+ALERTS: Table[events.Alert] = Table(
+    "alerts",
+    "What a person should look at",
+    events.Alert,
+    lambda row: (row.id, row.subject, row.detail[:_SEARCHED_CHARACTERS]),
+    newest_first=True,
+)
+COMMANDS: Table[events.CommandApplied] = Table(
+    "commands",
+    "Operators' decisions, with who made them and why",
+    events.CommandApplied,
+    lambda row: (row.id, row.who, row.why[:_SEARCHED_CHARACTERS], *map(str, row.command.values())),
+    newest_first=True,
+)
+DISAGREEMENTS: Table[events.Disagreement] = Table(
+    "disagreements",
+    "Where the day folder differs from what was carried",
+    events.Disagreement,
+    lambda row: (row.subject, row.field),
+)
+
+# These feed the overview only.
+OPENINGS: Table[events.DayOpened] = Table("openings", "", events.DayOpened, lambda _: ())
+EMERGENCY: Table[events.EmergencyCheck] = Table("emergency", "", events.EmergencyCheck, lambda _: ())
+PROGRESS: Table[events.Progress] = Table("progress", "", events.Progress, lambda row: (row.step, row.shard))
+MOVES: Table[events.GroupMove] = Table("moves", "", events.GroupMove, lambda row: (row.group,))
+MOVE_POINTS: Table[MovePoint] = Table(
+    "move-points", "", MovePoint, lambda row: (row.group, str(row.time_s // 60))
+)
+SOURCES: Table[Source] = Table("sources", "", Source, lambda row: (row.source,), per_day=False)
+
+LISTED: tuple[Table[Any], ...] = (
+    CALLS,
+    CALL_EVENTS,
+    PRICES,
+    ACCOUNTS,
+    PARTICIPANTS,
+    PROJECTIONS,
+    WARNINGS,
+    CUSTOMERS,
+    NON_CLEARING,
+    CASH,
+    EXPIRIES,
+    TRIGGERS,
+    PARAMETER_CHANGES,
+    PARAMETER_IMPACTS,
+    REJECTED,
+    ALERTS,
+    COMMANDS,
+    DISAGREEMENTS,
+)

@@ -1,0 +1,31 @@
+"""Runs endless jobs side by side, and stops all when one ends."""
+
+import asyncio
+from collections.abc import Coroutine
+from typing import Any
+
+_CANCEL_AGAIN_S = 8  # longer than a Kafka client may take to close
+
+
+async def until_one_ends(*jobs: Coroutine[Any, Any, object]) -> None:
+    """Raises what that one raised."""
+    tasks = [asyncio.create_task(job) for job in jobs]
+    try:
+        ended, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        while running := [task for task in tasks if task.cancel()]:
+            await asyncio.wait(running, timeout=_CANCEL_AGAIN_S)
+        await asyncio.gather(*tasks, return_exceptions=True)
+    for task in ended:
+        if not task.cancelled():
+            task.result()
+
+
+def wanted() -> bool:
+    """An endless loop's condition.
+
+    Before Python 3.12 `asyncio.wait_for`, which the Redis and Kafka clients use, swallows a cancellation that
+    arrives together with its result.
+    """
+    task = asyncio.current_task()
+    return task is not None and not task.cancelling()

@@ -1,0 +1,67 @@
+"""Named tokens, and the sign-in cookies made from them."""
+
+import hashlib
+import hmac
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, Self
+
+from models.errors import InputError
+
+Role = Literal["operator", "viewer"]
+
+SIGNED_IN_S = 24 * 3600
+VARIABLES: dict[Role, str] = {
+    "operator": "MARGINWATCH_OPERATOR_TOKENS",
+    "viewer": "MARGINWATCH_VIEWER_TOKENS",
+}
+_ENTRY = re.compile(r"(?P<name>[^=\s][^=]{0,99}?)\s*=\s*(?P<token>[!-~]{16,})")
+_COOKIE = re.compile(r"v1\.(?P<expiry_s>[0-9]{1,12})\.[0-9a-f]{64}")
+
+
+@dataclass(frozen=True)
+class Holder:
+    name: str
+    role: Role
+    token: str = field(repr=False)
+
+    def cookie(self, expiry_s: int) -> str:
+        """Signed with the token, so it outlives a restart and dies when the token is taken away."""
+        claim = f"v1.{expiry_s}"
+        return f"{claim}.{hmac.new(self.token.encode(), claim.encode(), hashlib.sha256).hexdigest()}"
+
+
+@dataclass(frozen=True)
+class Tokens:
+    holders: tuple[Holder, ...] = ()
+
+    @classmethod
+    def from_environment(cls, environment: Mapping[str, str]) -> Self:
+        holders = []
+        for role, variable in VARIABLES.items():
+            entries = filter(None, map(str.strip, environment.get(variable, "").split(",")))
+            for number, entry in enumerate(entries, 1):
+                if not (match := _ENTRY.fullmatch(entry)):
+                    raise InputError(
+                        f"{variable}, entry {number}: expected NAME=TOKEN, "
+                        "with a token of at least 16 ASCII characters and no spaces"
+                    )
+                holders.append(Holder(match["name"], role, match["token"]))
+        if len({holder.token for holder in holders}) < len(holders):
+            raise InputError("two dashboard tokens are the same, so their holders could not be told apart")
+        return cls(tuple(holders))
+
+    @property
+    def has_operator(self) -> bool:
+        return any(holder.role == "operator" for holder in self.holders)
+
+    def holder_of(self, token: str) -> Holder | None:
+        given = token.encode(errors="replace")
+        return next((h for h in self.holders if hmac.compare_digest(h.token.encode(), given)), None)
+
+    def signed_in(self, cookie: str, now_s: float) -> Holder | None:
+        match = _COOKIE.fullmatch(cookie)
+        if not match or (expiry_s := int(match["expiry_s"])) < now_s:
+            return None
+        return next((h for h in self.holders if hmac.compare_digest(h.cookie(expiry_s), cookie)), None)

@@ -1,0 +1,95 @@
+"""Puts the routes together. Every error is `{"detail": "one line"}`."""
+
+import mimetypes
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+from typing import Any
+
+from fastapi import Depends, FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import FileResponse, JSONResponse
+from fastapi.staticfiles import StaticFiles
+from pydantic import BaseModel
+from redis import RedisError
+
+from marginwatch.dashboard.web import (
+    access,
+    commands,
+    event_stream,
+    listings,
+    monitoring,
+    overview,
+    questions,
+)
+from marginwatch.dashboard.web.guard import Guard
+from marginwatch.dashboard.web.services import Services
+from marginwatch.observability.secrets import redact
+from models.errors import InputError, ServiceError
+
+API_VERSION = "1"
+_STATIC = Path(__file__).parents[1] / "static"
+_FAULTS_SHOWN = 3
+_DESCRIPTION = (
+    "Calls, margins and prices as published, with explanations, what-if questions and operators' commands. "
+    "On loopback only commands need a token; elsewhere everything but the page and the probes does."
+)
+
+
+class Problem(BaseModel):
+    detail: str
+
+
+_PROBLEMS: dict[int | str, dict[str, Any]] = {
+    "4XX": {"model": Problem, "description": "The request is refused"},
+    503: {"model": Problem, "description": "Kafka or Redis is away, or the books are still being read"},
+}
+
+
+def describe_api() -> FastAPI:
+    """The routes alone, which is all that the OpenAPI document needs."""
+    app = FastAPI(
+        title="marginwatch", version=API_VERSION, description=_DESCRIPTION, docs_url=None, redoc_url=None
+    )
+    app.include_router(monitoring.router)
+    app.include_router(access.router, responses=_PROBLEMS)
+    for part in (listings, event_stream, overview, questions):
+        app.include_router(part.router, dependencies=[Depends(access.reader)], responses=_PROBLEMS)
+    app.include_router(commands.router, responses=_PROBLEMS)
+    return app
+
+
+def create_app(services: Services) -> FastAPI:
+    app = describe_api()
+    app.state.services = services
+    # Some systems map .js to plain text, which a browser refuses as a module.
+    mimetypes.add_type("text/javascript", ".js")
+    app.mount("/static", StaticFiles(directory=_STATIC))
+    app.add_api_route("/", _page, methods=["GET", "HEAD"], include_in_schema=False)
+    app.add_middleware(Guard, settings=services.settings)
+    app.add_exception_handler(RequestValidationError, _answer(422, _describe_invalid))
+    app.add_exception_handler(InputError, _answer(422, str))
+    app.add_exception_handler(ServiceError, _answer(503, lambda error: redact(str(error))))
+    app.add_exception_handler(RedisError, _answer(503, lambda _: "Redis is not answering"))
+    return app
+
+
+async def _page() -> FileResponse:
+    return FileResponse(_STATIC / "index.html")
+
+
+def _answer(
+    status: int, describe: Callable[[Any], str]
+) -> Callable[[Request, Exception], Awaitable[JSONResponse]]:
+    async def handle(_request: Request, error: Exception) -> JSONResponse:
+        # JSON can carry half of a surrogate pair, which has no UTF-8.
+        return JSONResponse({"detail": describe(error).encode(errors="replace").decode()}, status)
+
+    return handle
+
+
+def _describe_invalid(error: RequestValidationError) -> str:
+    """Without the values, which may be huge or secret."""
+    faults = error.errors()[:_FAULTS_SHOWN]
+    return "; ".join(
+        f"{'.'.join(map(str, fault['loc'][1:])) or 'body'}: {fault['msg'][:200]}" for fault in faults
+    )

@@ -1,0 +1,46 @@
+"""Adds what the notifier's ledger says to each call."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from marginwatch.dashboard.store.call_lines import CallLine
+from marginwatch.dashboard.web.services import Services
+from marginwatch.notifier.delivery import Delivery
+from marginwatch.notifier.ledger import Ledger
+
+
+class DeliverySummary(BaseModel):
+    """A call's deliveries to all its receivers. It is delivered when none is still owed it."""
+
+    state: Literal["pending", "retrying", "delivered", "cancelled"]
+    receivers: int
+    attempts: int
+    last_error: str | None
+
+
+class DeliveredCall(CallLine):
+    delivery: DeliverySummary | None = Field(description="Null until a notifier takes the call up.")
+
+
+def summarise(deliveries: Sequence[Delivery]) -> DeliverySummary | None:
+    if not deliveries:
+        return None
+    owed = [delivery for delivery in deliveries if delivery.state == "pending"]
+    error = next((delivery.last_error for delivery in owed if delivery.last_error), None)
+    arrived = any(delivery.state == "delivered" for delivery in deliveries)
+    return DeliverySummary(
+        state="retrying" if error else "pending" if owed else "delivered" if arrived else "cancelled",
+        receivers=len(deliveries),
+        attempts=sum(delivery.attempts for delivery in deliveries),
+        last_error=error,
+    )
+
+
+async def with_deliveries(services: Services, lines: Sequence[CallLine]) -> list[DeliveredCall]:
+    ledger = Ledger(services.store.redis, services.settings.kafka.prefix)
+    deliveries = await ledger.deliveries_of([line.call.id for line in lines])
+    return [
+        DeliveredCall(**dict(line), delivery=summarise(deliveries.get(line.call.id, ()))) for line in lines
+    ]

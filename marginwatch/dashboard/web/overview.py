@@ -1,0 +1,182 @@
+"""One answer to "are we all right?", and the series behind its charts."""
+
+from collections import Counter, defaultdict
+from datetime import date, datetime
+
+from fastapi import APIRouter
+from pydantic import BaseModel, Field
+
+from marginwatch.dashboard.store import tables
+from marginwatch.dashboard.store.call_lines import OPEN_STATES
+from marginwatch.dashboard.store.redis_store import Selection, Store
+from marginwatch.dashboard.store.shelves import Shelf
+from marginwatch.dashboard.store.tables import Row, Source, Table
+from marginwatch.dashboard.web.deliveries import DeliveredCall, with_deliveries
+from marginwatch.dashboard.web.services import Day, Served, Services
+from models import events
+from models.events.base import JapanTime
+from models.japan_time import JST
+from models.rulebook import CUTOFFS, Cutoff
+
+_ROWS_SHOWN = 8
+_COUNTED = (tables.ALERTS, tables.COMMANDS, tables.DISAGREEMENTS, tables.PARAMETER_CHANGES)
+
+router = APIRouter(tags=["overview"])
+
+
+class RunState(BaseModel):
+    cutoff: Cutoff
+    time: JapanTime
+    revision: int = Field(description="0 until the run has begun to publish.")
+    complete: bool = Field(description="Every shard has published this revision.")
+    unpriced: int
+    incomplete_accounts: int
+
+
+class OpenCalls(BaseModel):
+    """The day's, and on the current day those still owed from the day before too."""
+
+    count: int
+    overdue: int
+    outstanding: int = Field(description="Of an account's calls on one day, only the largest counts.")
+    first: list[DeliveredCall] = Field(description="The overdue, then the largest.")
+
+
+class WatchedGroup(BaseModel):
+    group: str
+    latest: events.GroupMove | None
+    trigger: events.SpanTrigger | None = Field(description="Its furthest stage.")
+
+
+class Overview(BaseModel):
+    now: JapanTime
+    days: list[date]
+    current_day: date | None
+    trading_day: date | None
+    opening: events.DayOpened | None
+    clock: JapanTime | None = Field(description="The least of the input partitions' clocks.")
+    sources: list[Source]
+    runs: list[RunState]
+    emergency: events.EmergencyCheck | None
+    groups: list[WatchedGroup]
+    calls: OpenCalls
+    projections: list[events.Projection] = Field(description="The largest projected shortfalls.")
+    live_problem: str | None = Field(description="Why this dashboard is not projecting, if it should be.")
+    alerts: list[events.Alert] = Field(description="The newest.")
+    counts: dict[str, int]
+
+
+class MoveSeries(BaseModel):
+    """The largest move of each minute."""
+
+    times_s: list[int] = []
+    moves: list[float] = []
+
+
+@router.get("/api/overview", summary="The state of a day at a glance")
+async def overview(services: Served, day: Day) -> Overview:
+    store = services.store
+    days, current_day = await store.days(), await services.current_day()
+    sources = await store.everything(Shelf(tables.SOURCES))
+    opening = await _only(store, tables.OPENINGS, day)
+    call_days = [kept for kept in days if day and kept <= day][-2 if day == current_day else -1 :]
+    return Overview(
+        now=datetime.now(JST),
+        days=days,
+        current_day=current_day,
+        trading_day=day,
+        opening=opening,
+        clock=min((source.clock for source in sources if source.clock), default=None),
+        sources=sources,
+        runs=await _runs(store, opening) if opening else [],
+        emergency=await _only(store, tables.EMERGENCY, day),
+        groups=await _groups(store, day),
+        calls=await _open_calls(services, call_days),
+        projections=await _first(store, tables.PROJECTIONS, day),
+        live_problem=services.desk_problem if services.settings.live else None,
+        alerts=await _first(store, tables.ALERTS, day),
+        counts=await _counts(store, day),
+    )
+
+
+@router.get("/api/moves", summary="Each watched group's move through a day")
+async def moves(services: Served, day: Day) -> dict[str, MoveSeries]:
+    series: dict[str, MoveSeries] = defaultdict(MoveSeries)
+    for point in await services.store.everything(Shelf(tables.MOVE_POINTS, day)):
+        series[point.group].times_s.append(point.time_s)
+        series[point.group].moves.append(point.move)
+    return series
+
+
+async def _only(store: Store, table: Table[Row], day: date | None) -> Row | None:
+    return next(iter(await store.everything(Shelf(table, day))), None)
+
+
+async def _first(store: Store, table: Table[Row], day: date | None) -> list[Row]:
+    return (await store.page(Shelf(table, day), Selection(table.orders[0], descending=True), 0, _ROWS_SHOWN))[
+        1
+    ]
+
+
+async def _runs(store: Store, opening: events.DayOpened) -> list[RunState]:
+    day = opening.trading_day
+    progress = await store.everything(Shelf(tables.PROGRESS, day))
+    runs = []
+    for cutoff in (cutoff for cutoff in CUTOFFS if cutoff in opening.cutoffs):
+        reports = [report for report in progress if report.step == cutoff]
+        revision = max((report.revision for report in reports), default=0)
+        newest = [report for report in reports if report.revision == revision]
+        prices = await store.count_kinds(Shelf(tables.PRICES, day, cutoff))
+        accounts = await store.count_kinds(Shelf(tables.ACCOUNTS, day, cutoff))
+        runs.append(
+            RunState(
+                cutoff=cutoff,
+                time=opening.cutoffs[cutoff],
+                revision=revision,
+                complete=bool(newest) and len(newest) >= newest[0].shards,
+                unpriced=prices["unpriced"],
+                incomplete_accounts=accounts["incomplete"],
+            )
+        )
+    return runs
+
+
+async def _groups(store: Store, day: date | None) -> list[WatchedGroup]:
+    latest = {move.group: move for move in await store.everything(Shelf(tables.MOVES, day))}
+    stages = await store.everything(Shelf(tables.TRIGGERS, day))
+    stages.sort(key=lambda trigger: (trigger.stage != "breached", trigger.revision))
+    furthest = {trigger.group: trigger for trigger in stages}
+    return [
+        WatchedGroup(group=group, latest=latest.get(group), trigger=furthest.get(group))
+        for group in sorted(latest.keys() | furthest.keys())
+    ]
+
+
+async def _open_calls(services: Services, days: list[date]) -> OpenCalls:
+    store = services.store
+    states: Counter[str] = Counter()
+    outstanding, lines = 0, []
+    for shelf in (Shelf(tables.CALLS, day) for day in days):
+        of_day = await store.count_kinds(shelf)
+        states.update(of_day)
+        outstanding += await store.sum_of(shelf, "owed")
+        lines += await _first(store, tables.CALLS, shelf.day)
+        if of_day["overdue"]:
+            lines += (
+                await store.page(shelf, Selection("outstanding", True, kinds=["overdue"]), 0, _ROWS_SHOWN)
+            )[1]
+    owed = {line.call.id: line for line in lines if line.state in OPEN_STATES}
+    first = sorted(owed.values(), key=lambda line: (line.state != "overdue", -line.outstanding))[:_ROWS_SHOWN]
+    return OpenCalls(
+        count=sum(states[state] for state in OPEN_STATES),
+        overdue=states["overdue"],
+        outstanding=outstanding,
+        first=await with_deliveries(services, first),
+    )
+
+
+async def _counts(store: Store, day: date | None) -> dict[str, int]:
+    counts = {table.name.replace("-", "_"): await store.count(Shelf(table, day)) for table in _COUNTED}
+    projected = Shelf(tables.PROJECTIONS, day)
+    counts |= {f"projected_{kind}": count for kind, count in (await store.count_kinds(projected)).items()}
+    return counts | await store.count_kinds(Shelf(tables.REJECTED, day))

@@ -1,0 +1,50 @@
+"""Explanations and what-if questions, answered from a read-only mirror of the books."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+
+from marginwatch.dashboard.web.services import Served
+from models.errors import InputError
+from models.explanation import Explanation, Run
+from models.messages import LONGEST_NAME
+from models.what_if import WhatIfRequest, WhatIfResult
+
+_Text = Annotated[str, Query(max_length=LONGEST_NAME)]
+_Shown = Annotated[int, Query(ge=1, le=500, description="How many to list, the largest first.")]
+
+router = APIRouter(tags=["questions"])
+
+
+@router.get("/api/explanation", summary="Why a requirement is what it is")
+async def explanation(
+    services: Served,
+    call: Annotated[str | None, Query(description="A call's id.")] = None,
+    participant: str | None = None,
+    account: str | None = None,
+    run: Annotated[Run, Query(description="For a participant or an account.")] = "live",
+    accounts: _Shown = 10,
+    positions: _Shown = 20,
+) -> Explanation:
+    if call is not None:
+        return await services.need_desk().explain_call(call, accounts=accounts, positions=positions)
+    if participant is None and account is None:
+        raise InputError("name a call, a participant or an account")
+    return await services.need_desk().explain(
+        participant, account, run, accounts=accounts, positions=positions
+    )
+
+
+@router.post("/api/what-if", summary="An account's margin before and after trades and shocks")
+async def what_if(services: Served, question: WhatIfRequest) -> WhatIfResult:
+    return await services.need_desk().what_if(question)
+
+
+@router.get("/api/names/accounts", summary="Accounts whose names contain a text")
+async def account_names(services: Served, text: _Text = "") -> list[str]:
+    return await services.need_desk().find_accounts(text)
+
+
+@router.get("/api/names/instruments", summary="Instruments whose names contain a text")
+async def instrument_names(services: Served, text: _Text = "") -> list[str]:
+    return await services.need_desk().find_instruments(text)

@@ -1,0 +1,63 @@
+"""What the routes work with."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Annotated
+
+from fastapi import Depends, HTTPException, Query, Request
+
+from marginwatch.dashboard.settings import DashboardSettings
+from marginwatch.dashboard.store import tables
+from marginwatch.dashboard.store.follower import Follower
+from marginwatch.dashboard.store.redis_store import Store
+from marginwatch.dashboard.store.shelves import Shelf
+from marginwatch.dashboard.web.pulse import Pulse
+from marginwatch.desk import Desk
+from models.errors import ServiceError
+
+
+@dataclass
+class Services:
+    settings: DashboardSettings
+    store: Store
+    follower: Follower
+    pulse: Pulse
+    desk: Desk | None = None  # None while the mirror is being started again
+    desk_problem: str | None = None
+
+    def need_desk(self) -> Desk:
+        if self.desk is None:
+            raise ServiceError("the books are being read from Kafka; try again in a moment")
+        return self.desk
+
+    async def current_day(self) -> date | None:
+        """The newest open day. An alert may name a later one that nobody has opened."""
+        days = await self.store.days()
+        for day in reversed(days):
+            if await self.store.count(Shelf(tables.OPENINGS, day)):
+                return day
+        return days[-1] if days else None
+
+
+async def _services(request: Request) -> Services:
+    services: Services = request.app.state.services
+    return services
+
+
+Served = Annotated[Services, Depends(_services)]
+
+
+DAY_MEANING = "A trading day; by default the current one."
+
+
+async def chosen_day(
+    services: Served, day: Annotated[date | None, Query(description=DAY_MEANING)] = None
+) -> date | None:
+    if day is None:
+        return await services.current_day()
+    if day not in await services.store.days():
+        raise HTTPException(404, f"nothing is kept for {day}")
+    return day
+
+
+Day = Annotated[date | None, Depends(chosen_day)]

@@ -1,0 +1,1 @@
+"""The documents that other systems integrate by, made from the models."""
