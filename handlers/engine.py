@@ -1,7 +1,7 @@
 """The whole service in one process, with a file as its one input partition."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date
 from itertools import islice
 
@@ -56,6 +56,7 @@ class Engine:
         self._source = Source(_SOURCE, "file", state.position)
         self._parked = state.parked
         self._resume = state.position
+        self.on_progress: Callable[[], None] = lambda: None
 
     @property
     def state(self) -> EngineState:
@@ -115,6 +116,7 @@ class Engine:
                 self._router.read(source, part)
                 yield from self._settle(self._router.flush([source]))
             self._resume = source.resume_position
+            self.on_progress()
             if source.parked_from is not None:
                 first = 0 if was_parked else source.parked_from.offset
                 self._parked.append(ParkedLines(label, [(n, text) for n, text, _ in batch if n >= first]))

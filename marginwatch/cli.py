@@ -1,6 +1,7 @@
 """The `marginwatch` command: finds subcommands, and turns errors into one line and an exit status."""
 
 import importlib
+import logging
 import os
 import pkgutil
 import sys
@@ -41,6 +42,8 @@ def cli() -> None:
 
 
 def main() -> None:
+    # Services set logging up themselves. Elsewhere a client's retries would only be noise.
+    logging.getLogger("aiokafka").addHandler(logging.NullHandler())
     try:
         cli(prog_name="marginwatch")
     except InputError as error:

@@ -3,9 +3,11 @@
 import asyncio
 from dataclasses import dataclass
 
+from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.errors import TopicAlreadyExistsError, for_code
 
+from handlers import frames
 from models.errors import ServiceError
 from streams import topics
 from streams.clients import connected
@@ -33,10 +35,20 @@ class Layout:
     def shards(self, stage: str) -> int:
         return self.partitions[topics.log_of(stage)]
 
+    def of(self, settings: KafkaSettings, *names: str) -> list[TopicPartition]:
+        """Every partition of these topics."""
+        return [
+            TopicPartition(settings.topic(name), n) for name in names for n in range(self.partitions[name])
+        ]
+
     @property
     def sources(self) -> list[str]:
         """Every feed partition, as topic/partition."""
         return [f"{feed}/{number}" for feed in topics.FEEDS for number in range(self.partitions[feed])]
+
+    @property
+    def for_handlers(self) -> frames.Layout:
+        return frames.Layout(tuple(self.sources), self.shards("market"), self.shards("books"))
 
 
 async def ensure_topics(settings: KafkaSettings) -> Layout:
@@ -96,7 +108,11 @@ def _config(name: str, settings: KafkaSettings) -> dict[str, str]:
     config = {"min.insync.replicas": str(min(2, max(1, settings.replication_factor - 1)))}
     if name in _CHANGELOGS:
         # Small segments let compaction keep recovery short.
-        return config | {"cleanup.policy": "compact", "segment.bytes": str(16 << 20)}
+        return config | {
+            "cleanup.policy": "compact",
+            "segment.bytes": str(16 << 20),
+            "min.cleanable.dirty.ratio": "0.2",
+        }
     if name == topics.DIRECTORY:
         return config | {"retention.ms": "-1"}  # trimmed by open-day
     days = 1 if name in (topics.STATUS, topics.PROJECTIONS) else settings.retention_days

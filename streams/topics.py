@@ -1,5 +1,6 @@
 """The topics, by the names that they have under the default prefix."""
 
+from handlers.output import Stage
 from models.events import OFFICIAL_TOPICS, FeedHealth, Projection
 
 TRADES = "marginwatch.trades"
@@ -14,7 +15,7 @@ STATUS = FeedHealth.topic
 OUTPUTS = (*OFFICIAL_TOPICS, PROJECTIONS, STATUS)
 
 DIRECTORY = "marginwatch.internal.directory"
-STAGES = ("market", "settlement", "books")
+STAGES: tuple[Stage, ...] = ("market", "settlement", "books")
 
 
 def log_of(stage: str) -> str:

@@ -66,6 +66,9 @@ class Gate:
         self.general_hours = self.hours[rulebook.calls.collateral_schedule]
         self.opens_us = self.general_hours.opens_us
         self.closes_us = max(hours.closes_us for hours in self.hours.values())
+        self.next_morning_us = at_us(
+            self.next_day, rulebook.schedules[rulebook.calls.collateral_schedule].day_open
+        )
         self.horizon_us = at_us(self.next_day + timedelta(days=1))
         self.runs_us = Timetable(
             self.day, rulebook, {row.product for row in directory.instruments.values()}
@@ -111,8 +114,11 @@ class OpenDays:
             self._records = {day: self._records[day] for day in self.days}
             self.edition += 1
 
+    def directory(self, day: date) -> Directory:
+        return self._records[day].directory.read_once()
+
     def gate(self, day: date) -> Gate:
-        gate = self._gates.pop(day, None) or Gate(self._records[day].directory.read_once(), self.layout)
+        gate = self._gates.pop(day, None) or Gate(self.directory(day), self.layout)
         self._gates[day] = gate
         if len(self._gates) > _GATES_KEPT:
             del self._gates[next(iter(self._gates))]

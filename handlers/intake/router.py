@@ -2,6 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
+from datetime import date
 from typing import Any
 from zlib import crc32
 
@@ -40,6 +41,7 @@ class Router:
         self._tolerances = tolerances
         self._outbox = Outbox(days.layout)
         self._commands_read: int | None = None
+        self._warned_of: date | None = None
 
     def read(self, source: Source, records: Iterable[InputRecord]) -> None:
         """Trades and quotes that are ahead of the clock take the short way here; the rest are judged."""
@@ -87,6 +89,13 @@ class Router:
             commands_read = 0  # a file's commands are in step with its messages already
         return outbox.close(marks, commands_seen, commands_read)
 
+    def report_expired(self, source: Source, first_kept: int) -> None:
+        detail = (
+            f"offsets {source.offset} to {first_kept - 1} were deleted before they were read; send them again"
+        )
+        day = self.days.day_on(source.clock_us)
+        self._outbox.out.alert(day, "input_expired", source.name, detail, str(source.offset), str(first_kept))
+
     def _short_way(self, gate: Gate, source: Source) -> tuple[dict[str, Route], list[Rows]]:
         return {} if source.carries == "commands" else gate.instruments, self._outbox.rows("market", gate.day)
 
@@ -112,6 +121,8 @@ class Router:
         placed = place_message(message, time_us, self.days, is_live=is_live(time_us, stamp_us))
         if placed is None:
             self._park(message, time_us, line)
+            if is_live(time_us, stamp_us):
+                self._warn_if_unopened(time_us)
             return None
         self._forward(message, time_us, line, *placed)
         source.clock_us = max(source.clock_us, time_us - self._tolerances.lateness_us)
@@ -154,6 +165,13 @@ class Router:
             # A deposit meets today's call at once. When its day opens it is read again, as a repeat.
             add_row(self._outbox.rows("books", last.next_day)[route.shard], message, time_us, slot)
         source.clock_us = max(source.clock_us, time_us - self._tolerances.lateness_us)
+
+    def _warn_if_unopened(self, time_us: int) -> None:
+        last = self.days.last
+        if time_us >= last.next_morning_us and self._warned_of != last.next_day:
+            self._warned_of = last.next_day
+            detail = "its day session has begun and its messages are parked; run open-day"
+            self._outbox.out.alert(last.next_day, "day_not_open", last.next_day.isoformat(), detail)
 
     def _go_ahead_without(self, source: Source, time_us: int) -> None:
         if source.skip_to(time_us):

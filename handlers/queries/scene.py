@@ -1,8 +1,7 @@
 """All that decides some accounts' figures at one run or moment, apart from the machines that keep it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -38,14 +37,21 @@ class Scene:
     holiday_add_on: Ints
     unmarkable: Callable[[str], dict[str, str]]  # by account: instrument -> why it has no mark-to-market
     is_opening: bool = False
+    # Not a cached_property: Python 3.11 locks that for all instances, so questions would wait on projections.
+    _assessed: list[Assessment] = field(default_factory=list, init=False)
 
     @property
     def formula(self) -> Cutoff:
         """Live margin is what an intraday run would ask for."""
         return "intraday" if self.run == "live" else self.run
 
-    @cached_property
+    @property
     def assessment(self) -> Assessment:
+        if not self._assessed:
+            self._assessed.append(self._assess())
+        return self._assessed[0]
+
+    def _assess(self) -> Assessment:
         market = self.model.market
         return assess(
             market,

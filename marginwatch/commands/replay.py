@@ -1,0 +1,83 @@
+"""`marginwatch replay`."""
+
+import gc
+from collections import Counter
+from datetime import date
+from pathlib import Path
+
+import click
+
+from handlers.engine import Engine
+from handlers.intake.source import Tolerances
+from marginwatch.clock_options import tolerance_options
+from marginwatch.files.encoding import read_text
+from marginwatch.options import EXISTING_FOLDER, rulebook_option
+from marginwatch.replaying import STATE_FILE, load_state, replay_days, save_state
+from marginwatch.terminal.progress import ProgressLine
+from marginwatch.terminal.summary import DaySummary
+from models.japan_time import from_us
+
+EVENTS_FILE = "events.jsonl"
+_PROGRESS_EVERY = 2000
+
+
+@click.command("replay")
+@click.argument("folders", metavar="DAY...", nargs=-1, required=True, type=EXISTING_FOLDER)
+@click.option(
+    "--out", required=True, type=click.Path(file_okay=False, path_type=Path), help="Where to write."
+)
+@click.option("--after", type=EXISTING_FOLDER, help="Carry on from the --out folder of the day before.")
+@rulebook_option
+@tolerance_options
+def command(
+    folders: tuple[Path, ...],
+    out: Path,
+    after: Path | None,
+    rulebook_file: Path | None,
+    tolerances: Tolerances,
+) -> None:
+    """Run day folders through the service's own handlers, with no servers.
+
+    Writes every event to OUT/events.jsonl, and prints a summary. Later days need hold only what changed.
+    """
+    gc.set_threshold(200_000)  # rows are many and have no cycles, so searching them is wasted
+    engine = Engine(load_state(after) if after else None, tolerances=tolerances)
+    summaries = _write_events(folders, engine, read_text(rulebook_file) if rulebook_file else None, out)
+    save_state(engine, out / STATE_FILE)
+    for summary in summaries.values():
+        click.echo("\n".join([*summary.lines(), ""]))
+    counts = sum((summary.counts for summary in summaries.values()), Counter[str]())
+    parked = f", {engine.messages_parked:,} kept for the next trading day" if engine.messages_parked else ""
+    faults = f"{counts['rejected']:,} rejected, {counts['late']:,} late"
+    click.echo(f"{engine.messages_read:,} messages: {faults}{parked}.")
+    click.echo(f"{counts.total():,} events are in {out / EVENTS_FILE}")
+
+
+def _write_events(
+    folders: tuple[Path, ...], engine: Engine, overlay: str | None, out: Path
+) -> dict[date, DaySummary]:
+    """An earlier run's file stays until this one is whole."""
+    summaries: dict[date, DaySummary] = {}
+    is_new, unfinished = not out.exists(), out / f"{EVENTS_FILE}.part"
+    out.mkdir(parents=True, exist_ok=True)
+    try:
+        with unfinished.open("wb") as file, ProgressLine() as progress:
+            engine.on_progress = lambda: progress.show(_so_far(engine, 0))
+            for count, event in enumerate(replay_days(folders, engine, overlay)):
+                file.write(event.to_json() + b"\n")
+                day = event.trading_day
+                (summaries.get(day) or summaries.setdefault(day, DaySummary(day))).add(event)
+                if count % _PROGRESS_EVERY == 0:
+                    progress.show(_so_far(engine, count))
+    except BaseException:
+        unfinished.unlink(missing_ok=True)
+        if is_new:
+            out.rmdir()
+        raise
+    unfinished.replace(out / EVENTS_FILE)
+    return summaries
+
+
+def _so_far(engine: Engine, events: int) -> str:
+    clock = f"{from_us(engine.clock_us):%Y-%m-%d %H:%M}" if engine.clock_us else "opening"
+    return f"{clock}: {engine.messages_read:,} messages" + (f", {events:,} events" if events else "")

@@ -1,0 +1,70 @@
+"""A file or pipe of JSON Lines, read in bounded memory."""
+
+import asyncio
+import codecs
+import queue
+from collections.abc import AsyncIterator, Iterator
+from io import BufferedIOBase
+from threading import Thread
+
+from models.messages import LONGEST_MESSAGE_BYTES
+
+_READ_BYTES = 1 << 18
+_QUIET_S = 0.25
+
+
+def line_batches(stream: BufferedIOBase) -> Iterator[list[bytes]]:
+    """As many lines as are ready, blank ones too. A line that is too long is cut, and stays too long."""
+    unfinished = b""
+    for block in _utf8_blocks(stream):
+        lines = (unfinished + block).splitlines(keepends=True)
+        # A final CR may be half of a CRLF.
+        unfinished = b"" if lines[-1].endswith(b"\n") else lines.pop()
+        if len(unfinished) > LONGEST_MESSAGE_BYTES + 2:
+            unfinished = unfinished[: LONGEST_MESSAGE_BYTES + 1] + unfinished[-1:]
+        yield [line.rstrip(b"\r\n")[: LONGEST_MESSAGE_BYTES + 1] for line in lines]
+    if unfinished:
+        yield [unfinished.rstrip(b"\r")[: LONGEST_MESSAGE_BYTES + 1]]
+
+
+def _utf8_blocks(stream: BufferedIOBase) -> Iterator[bytes]:
+    block = stream.read1(_READ_BYTES)
+    encoding = _wide_encoding(block)
+    decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
+    while block:
+        if text := decoder.decode(block).encode() if decoder else block:
+            yield text
+        block = stream.read1(_READ_BYTES)
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    """Windows PowerShell writes UTF-16."""
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    return {b"{\x00": "utf-16-le", b"\x00{": "utf-16-be"}.get(start[:2])
+
+
+async def batches_as_they_come(stream: BufferedIOBase) -> AsyncIterator[list[bytes]]:
+    """Gives an empty batch now and then while a pipe is quiet, so that the reader can do its chores."""
+    ready: queue.Queue[list[bytes] | OSError | None] = queue.Queue(maxsize=4)
+
+    def read() -> None:
+        try:
+            for lines in line_batches(stream):
+                ready.put(lines)
+            ready.put(None)
+        except OSError as error:
+            ready.put(error)
+
+    # A daemon, because a read from a pipe cannot be interrupted.
+    Thread(target=read, daemon=True).start()
+    while True:
+        try:
+            batch = await asyncio.to_thread(ready.get, timeout=_QUIET_S)
+        except queue.Empty:
+            batch = []
+        if batch is None:
+            return
+        if isinstance(batch, OSError):
+            raise batch
+        yield batch

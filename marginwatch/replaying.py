@@ -1,0 +1,55 @@
+"""Plays day folders through the handlers, with no servers."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+
+from cramjam import DecompressionError
+from msgspec import DecodeError
+
+from handlers.codec import decode, encode
+from handlers.engine import Engine, EngineState
+from marginwatch.files.day_folder import folder_digest, read_day_folder, trading_day_of
+from marginwatch.files.day_folder.layout import FEED_FILE
+from marginwatch.files.feed_lines import line_batches
+from models.errors import InputError
+from models.events import Event
+
+STATE_FILE = "state.bin"
+_STATE_MAGIC = b"marginwatch state\n"
+
+
+def replay_days(
+    folders: Iterable[Path], engine: Engine, rulebook_overlay: str | None = None
+) -> Iterator[Event]:
+    """Each folder is opened, then its feed is played."""
+    for folder in folders:
+        opening = _opening(folder, engine, rulebook_overlay)
+        if not (folder / FEED_FILE).is_file():
+            raise InputError(f"{folder}: no {FEED_FILE}, so there is nothing to replay")
+        yield from opening
+        with (folder / FEED_FILE).open("rb") as feed:
+            yield from engine.feed(chain.from_iterable(line_batches(feed)), FEED_FILE)
+
+
+def _opening(folder: Path, engine: Engine, rulebook_overlay: str | None) -> Iterator[Event]:
+    start = read_day_folder(
+        folder, engine.known_on(trading_day_of(folder)), rulebook_overlay=rulebook_overlay
+    )
+    return engine.open_day(start, folder_digest(start))
+
+
+def save_state(engine: Engine, path: Path) -> None:
+    path.write_bytes(_STATE_MAGIC + encode(engine.state))
+
+
+def load_state(folder: Path) -> EngineState:
+    path = folder / STATE_FILE
+    data = path.read_bytes() if path.is_file() else b""
+    if not data.startswith(_STATE_MAGIC):
+        raise InputError(f"{folder}: holds no {STATE_FILE} from an earlier replay")
+    try:
+        state: EngineState = decode(data.removeprefix(_STATE_MAGIC), EngineState)
+    except (DecodeError, IndexError, DecompressionError):
+        raise InputError(f"{path}: is damaged; replay the earlier day again") from None
+    return state

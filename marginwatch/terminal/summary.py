@@ -1,0 +1,95 @@
+"""A day's events boiled down to a page."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from datetime import date
+
+from marginwatch.terminal.narration import narrate, yen
+from models import events
+from models.events import Event
+from models.rulebook import CUTOFFS
+
+_LINES_A_SECTION = 12
+_SECTIONS = {
+    "span_trigger": "Triggers",
+    "emergency_check": "Emergency margin",
+    "parameter_change": "Parameters",
+    "operator_command": "Operators",
+    "call_withdrawn": "Calls withdrawn",
+    "disagreement": "Where the folder differs from what was carried",
+    "unpriced": "Without a price",
+    "alert": "Alerts",
+    "late": "Late messages",
+    "rejected": "Rejected messages",
+}
+
+
+class DaySummary:
+    def __init__(self, day: date) -> None:
+        self.day = day
+        self.counts: Counter[str] = Counter()
+        self._opened: events.DayOpened | None = None
+        self._per_run: Counter[tuple[str, str, int]] = Counter()
+        self._lines: dict[str, list[str]] = defaultdict(list)
+        self._narrated: Counter[str] = Counter()
+        self._calls: dict[str, events.MarginCall] = {}
+        self._states: dict[str, events.CallStatus] = {}
+
+    def add(self, event: Event) -> None:
+        self.counts[event.type] += 1
+        match event:
+            case events.SettlementPrice() | events.AccountMargin():
+                self._per_run[event.type, event.cutoff, event.revision] += 1
+            case events.DayOpened():
+                self._opened = event
+            case events.MarginCall():
+                self._calls.pop(event.supersedes or "", None)
+                self._calls[event.id] = event
+            case events.CallStatus():
+                self._states[event.call_id] = event
+            case events.CallWithdrawn():
+                self._calls.pop(event.call_id, None)
+        if event.type in _SECTIONS and (line := narrate(event)):
+            self._narrated[event.type] += 1
+            if self._narrated[event.type] <= _LINES_A_SECTION:
+                self._lines[event.type].append(line)
+
+    def lines(self) -> Iterator[str]:
+        method = {"span": "SPAN", "var": "VaR"}[self._opened.margin_method] if self._opened else ""
+        listed = f": {method}, {self._opened.instruments:,} instruments" if self._opened else ""
+        yield f"{self.day:%A} {self.day}{listed}"
+        for cutoff in CUTOFFS:
+            yield from self._run(cutoff)
+        for kind, title in _SECTIONS.items():
+            if self._lines[kind]:
+                yield from ("", title, *(f"  {line}" for line in self._lines[kind]))
+                yield from _and_more(self._narrated[kind])
+
+    def _run(self, cutoff: str) -> Iterator[str]:
+        revision = max((revision for _, of, revision in self._per_run if of == cutoff), default=0)
+        if not revision:
+            if self._opened and cutoff != "emergency":
+                yield from (
+                    "",
+                    f"{cutoff.capitalize()} run: not made, since the feed did not pass its cut-off",
+                )
+            return
+        prices, accounts = (
+            self._per_run[kind, cutoff, revision] for kind in ("settlement_price", "account_margin")
+        )
+        calls = sorted(
+            (call for call in self._calls.values() if call.cutoff == cutoff), key=lambda call: -call.shortfall
+        )
+        total = f", {yen(sum(call.shortfall for call in calls))} in all" if calls else ""
+        again = f", revision {revision}" if revision > 1 else ""
+        yield ""
+        counts = f"{prices:,} prices, {accounts:,} accounts, {len(calls):,} called{total}"
+        yield f"{cutoff.capitalize()} run{again}: {counts}"
+        for call in calls[:_LINES_A_SECTION]:
+            status = self._states.get(call.id)
+            yield f"  {narrate(call)}" + (f": {status.state.replace('_', ' ')}" if status else "")
+        yield from _and_more(len(calls))
+
+
+def _and_more(count: int) -> list[str]:
+    return [f"  and {count - _LINES_A_SECTION:,} more"] if count > _LINES_A_SECTION else []

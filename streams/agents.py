@@ -1,0 +1,127 @@
+"""The Faust app: for each stage an agent over its log, and a table of its machines' checkpoints."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Coroutine
+from functools import partial
+from typing import Any
+
+from aiokafka import TopicPartition
+from faust.types import TP, EventT, StreamT
+
+from handlers.output import Stage
+from streams import faust_defences as defences
+from streams import topics
+from streams.admin import Layout
+from streams.checkpoints import CheckpointWriter, newest_manifest
+from streams.log_reader import through_outages
+from streams.recovery import changelog_entries, latest_state
+from streams.settings import KafkaSettings
+from streams.shard_runner import Services, ShardRunner
+
+_log = logging.getLogger(__name__)
+
+
+class Agents:
+    def __init__(
+        self,
+        settings: KafkaSettings,
+        layout: Layout,
+        services: Services,
+        die: Callable[[BaseException], None],
+    ) -> None:
+        self.app = defences.guarded_app(settings)
+        self.runners: dict[TopicPartition, ShardRunner] = {}
+        self._settings, self._services, self._die = settings, services, die
+        self._stages = {settings.topic(topics.log_of(stage)): stage for stage in topics.STAGES}
+        self._tables = {stage: self._declare(stage, layout.shards(stage)) for stage in topics.STAGES}
+        self._publishing: dict[TopicPartition, asyncio.Task[None]] = {}
+        self._recovered_generation: int | None = None
+        self._reassigning = asyncio.Lock()
+        self.app.on_rebalance_complete.connect(self._on_recovered)
+        defences.resume_at(self.app, self._positions)
+        defences.shorten_fetch_wait(self.app)
+
+    @property
+    def is_ready(self) -> bool:
+        return self._recovered_generation == self.app.consumer_generation_id and not self.app.rebalancing
+
+    def close(self) -> None:
+        for task in self._publishing.values():
+            task.cancel()
+
+    def _declare(self, stage: Stage, shards: int) -> Any:
+        name = self._settings.topic
+        log = defences.unacknowledged_topic(self.app, name(topics.log_of(stage)), shards)
+
+        async def agent(stream: StreamT[bytes]) -> None:
+            await defences.handle_or_die(stream.events(), self._take, self._die)
+
+        self.app.agent(log, name=stage)(agent)
+        return defences.raw_table(self.app, stage, name(topics.changelog_of(stage)), shards)
+
+    async def _take(self, event: EventT) -> None:
+        message = event.message
+        runner = self.runners.get(TopicPartition(message.topic, message.partition))
+        if runner is not None:
+            assert message.value is not None
+            # Faust cancels an agent when partitions move, and a frame must never be half applied.
+            taking = self._watched(
+                runner.take(message.offset, message.value, round(message.timestamp * 1000))
+            )
+            await asyncio.shield(taking)
+
+    def _positions(self) -> dict[TP, int]:
+        return {TP(*log): runner.state.position for log, runner in self.runners.items()}
+
+    async def _on_recovered(self, *_: object, **__: object) -> None:
+        generation = self.app.consumer_generation_id
+        assigned = {
+            TopicPartition(*log) for log in self.app.consumer.assignment() if log.topic in self._stages
+        }
+        await asyncio.shield(self._watched(self._reassign(assigned, generation)))
+
+    async def _reassign(self, assigned: set[TopicPartition], generation: int) -> None:
+        async with self._reassigning:
+            for log in self.runners.keys() - assigned:
+                del self.runners[log]
+                self._publishing.pop(log).cancel()
+                defences.forget_shard(self._tables[self._stages[log.topic]], log.partition)
+            for log in sorted(assigned):
+                await self._recover(log)
+            self._recovered_generation = generation
+        shards = [f"{self._stages[log.topic]}/{log.partition}" for log in sorted(assigned)]
+        _log.info("shards recovered", extra={"shards": " ".join(shards)})
+
+    async def _recover(self, log: TopicPartition) -> None:
+        stage, shard, services = self._stages[log.topic], log.partition, self._services
+        table = self._tables[stage]
+        entries = defences.entries_of(table, shard)
+        if newest_manifest(entries) is None:
+            # Faust's recovery can drop changelog records too, so make sure that there truly is none.
+            changelog = TopicPartition(self._settings.topic(topics.changelog_of(stage)), shard)
+            entries = await changelog_entries(services.reader, changelog)
+
+        async def write(changes: dict[bytes, bytes | None]) -> None:
+            await through_outages(partial(defences.write_durably, table, shard, changes))
+
+        writer, running = CheckpointWriter(shard, write, entries), self.runners.get(log)
+        state = await services.workshop.run(
+            partial(latest_state, stage, shard, entries, running and running.state)
+        )
+        if running is not None and state is running.state:
+            running.rewrite_with(writer)
+            return
+        if running is not None:
+            self._publishing.pop(log).cancel()
+        runner = self.runners[log] = ShardRunner(stage, log, state, writer, services)
+        self._publishing[log] = self._watched(runner.publish_details())
+
+    def _watched(self, work: Coroutine[Any, Any, None]) -> "asyncio.Task[None]":
+        def on_done(task: "asyncio.Task[None]") -> None:
+            if not task.cancelled() and (error := task.exception()):
+                self._die(error)
+
+        task = asyncio.create_task(work)
+        task.add_done_callback(on_done)
+        return task

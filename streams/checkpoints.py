@@ -1,0 +1,90 @@
+"""A machine's state as entries of a Faust table.
+
+Two entries are never written atomically, so a checkpoint is its pieces, then a manifest that names them.
+Each writer uses keys of its own, and deletes others' only after it has written a whole checkpoint. So a
+worker that wakes from a freeze can spoil nothing, and one complete checkpoint always stands.
+"""
+
+import secrets
+from collections.abc import Awaitable, Callable, Iterable, Mapping
+from typing import Generic, TypeVar
+
+from msgspec import Struct
+
+from handlers.codec import decode, decode_apart, digest_of, encode, encode_apart
+from handlers.machines import Machine
+from streams.wire import Joiner, pieces_of
+
+_Machine = TypeVar("_Machine", bound=Machine)
+_MANIFEST = b"/manifest/"
+
+# Sets entries, or deletes those whose value is None, and returns once that is durable.
+Write = Callable[[dict[bytes, bytes | None]], Awaitable[None]]
+
+
+class ShardState(Struct, Generic[_Machine]):
+    machine: _Machine
+    joiner: Joiner
+    position: int = 0  # the offset of the next record of the stage's log
+
+
+class Manifest(Struct, frozen=True):
+    position: int
+    root: str
+    parts: dict[str, list[bytes]]  # digest -> its pieces' keys
+
+
+class Image(Struct, frozen=True):
+    position: int
+    root: str
+    parts: dict[str, bytes]
+
+    @classmethod
+    def of(cls, state: ShardState[Machine]) -> "Image":
+        data, parts = encode_apart(state)
+        root = digest_of(data)
+        return cls(state.position, root, parts | {root: data})
+
+
+def newest_manifest(entries: Mapping[bytes, bytes]) -> Manifest | None:
+    """Of those whose pieces are all there."""
+    manifests: list[Manifest] = [
+        decode(value, Manifest) for key, value in entries.items() if _MANIFEST in key
+    ]
+    whole = (
+        each for each in manifests if all(key in entries for keys in each.parts.values() for key in keys)
+    )
+    return max(whole, key=lambda manifest: manifest.position, default=None)
+
+
+def restored(manifest: Manifest, entries: Mapping[bytes, bytes], kind: type[Machine]) -> ShardState[Machine]:
+    parts = {digest: b"".join(entries[key] for key in keys) for digest, keys in manifest.parts.items()}
+    state: ShardState[Machine] = decode_apart(parts[manifest.root], parts, ShardState[kind])  # type: ignore[valid-type]
+    return state
+
+
+def key_prefix(shard: int) -> bytes:
+    return b"%d/" % shard
+
+
+class CheckpointWriter:
+    def __init__(self, shard: int, write: Write, others_keys: Iterable[bytes]) -> None:
+        self._prefix = key_prefix(shard) + secrets.token_hex(6).encode()
+        self._write = write
+        self._parts: dict[str, list[bytes]] = {}
+        self._standing = set(others_keys)
+
+    async def save(self, image: Image) -> None:
+        parts = {digest: keys for digest, keys in self._parts.items() if digest in image.parts}
+        for digest in image.parts.keys() - parts.keys():
+            pieces = {
+                b"%s/%s/%d" % (self._prefix, digest.encode(), number): piece
+                for number, piece in enumerate(pieces_of(image.parts[digest]))
+            }
+            await self._write(dict(pieces))
+            parts[digest] = list(pieces)
+        manifest_key = b"%s%s%d" % (self._prefix, _MANIFEST, image.position)
+        await self._write({manifest_key: encode(Manifest(image.position, image.root, parts))})
+        needed = {manifest_key, *(key for keys in parts.values() for key in keys)}
+        await self._write(dict.fromkeys(sorted(self._standing - needed)))
+        self._parts, self._standing = parts, needed

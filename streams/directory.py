@@ -1,0 +1,74 @@
+"""The open days: reading them, and opening another."""
+
+from datetime import date
+
+from aiokafka import TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
+
+from handlers.codec import decode, encode
+from handlers.intake.days import DAYS_KEPT, OpenDay, OpenDays
+from handlers.opening import Opening
+from models.day import Directory
+from streams import topics
+from streams.admin import Layout
+from streams.clients import connected, producer
+from streams.log_reader import LogReader, log_reader
+from streams.publisher import Publisher
+from streams.settings import KafkaSettings
+from streams.wire import Joiner, as_records
+
+
+def directory_partition(settings: KafkaSettings) -> TopicPartition:
+    return TopicPartition(settings.topic(topics.DIRECTORY), 0)
+
+
+class DirectoryFollower:
+    def __init__(self, settings: KafkaSettings, layout: Layout) -> None:
+        self.partition = directory_partition(settings)
+        self.days = OpenDays(layout.for_handlers)
+        self.latest: OpenDay | None = None
+        self.position = 0
+        self.offsets_after: dict[date, int] = {}
+        self._joiner = Joiner()
+
+    @property
+    def directory(self) -> Directory | None:
+        return self.latest.directory.value if self.latest else None
+
+    async def catch_up(self, reader: LogReader, end: int | None = None) -> None:
+        end = (await reader.ends([self.partition]))[self.partition] if end is None else end
+        if end <= self.position:
+            return
+        async for record in reader.read(self.partition, self.position, end):
+            if (data := self._joiner.add(record.value, record.timestamp)) is not None:
+                self.latest = opened = decode(data, OpenDay)
+                self.days.add(opened)
+                self.offsets_after[opened.day] = record.offset + 1
+        self.position = end
+
+
+async def read_directory(settings: KafkaSettings, layout: Layout) -> DirectoryFollower:
+    follower = DirectoryFollower(settings, layout)
+    async with log_reader(settings, [follower.partition]) as reader:
+        await follower.catch_up(reader)
+    return follower
+
+
+async def publish_opening(
+    settings: KafkaSettings, layout: Layout, opening: Opening, earlier: DirectoryFollower
+) -> None:
+    """The directory's record comes last, and is what opens the day. Cut short, this can be done again."""
+    async with producer(settings) as client:
+        publisher = Publisher(client, settings, layout)
+        for frame in opening.books:
+            await publisher.send(publisher.parcel([frame]))
+        await publisher.send(publisher.parcel([("settlement", 0, opening.market)]))
+        await publisher.send(
+            {earlier.partition: [(None, value) for value in as_records(encode(opening.record))]}
+        )
+    forgotten = sorted(earlier.offsets_after)[:-DAYS_KEPT]
+    if forgotten:
+        async with connected(AIOKafkaAdminClient(**settings.client_options()), settings) as admin:
+            await admin.delete_records(
+                {earlier.partition: RecordsToDelete(earlier.offsets_after[forgotten[-1]])}
+            )

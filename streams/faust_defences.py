@@ -1,0 +1,149 @@
+"""Every place where Faust 0.15.3 would lose, repeat or expose something, and what we do about it.
+
+Skipped and repeated records are dealt with by `ShardRunner.take`, which trusts only its own position.
+"""
+
+import asyncio
+from collections.abc import AsyncIterable, Awaitable, Callable
+from typing import Any
+
+import faust
+from faust.types import TP, EventT, TopicT
+
+from streams.checkpoints import key_prefix
+from streams.settings import KafkaSettings
+
+SESSION_TIMEOUT_S = 6
+HEARTBEAT_S = 0.5
+_FETCH_WAIT_MS = 100
+_RECORD_BYTES = 1_048_576
+_QUEUED_RECORDS = 64
+
+
+def guarded_app(settings: KafkaSettings) -> faust.App:
+    return faust.App(
+        f"{settings.prefix}.agents",
+        broker=[f"kafka://{server}" for server in settings.servers.split(",")],
+        broker_credentials=_credentials(settings),
+        store="memory://",
+        # Its exactly-once mode is off when embedded, and leaves output topics outside the transaction.
+        processing_guarantee="at_least_once",
+        # Its web server would serve the tables to anyone, on every address.
+        web_enabled=False,
+        # It would make topics with partition counts that crash the agents; `ensure_topics` makes them.
+        topic_allow_declare=False,
+        topic_disable_leader=True,
+        consumer_auto_offset_reset="earliest",
+        # By default a dead worker keeps its partitions for a minute.
+        broker_session_timeout=SESSION_TIMEOUT_S,
+        broker_heartbeat_interval=HEARTBEAT_S,
+        broker_rebalance_timeout=30,
+        stream_recovery_delay=0,
+        stream_wait_empty=False,
+        stream_buffer_maxsize=_QUEUED_RECORDS,
+        table_standby_replicas=0,
+        producer_acks=-1,
+        producer_max_request_size=_RECORD_BYTES,
+        consumer_max_fetch_size=4 * _RECORD_BYTES,
+        loop=asyncio.get_running_loop(),
+    )
+
+
+def _credentials(settings: KafkaSettings) -> Any:
+    context = settings.ssl_context()
+    if settings.sasl_mechanism:
+        # With SASL, a TLS context given to the app is ignored, and the password goes in the clear.
+        return faust.SASLCredentials(
+            username=settings.username,
+            password=settings.password,
+            mechanism=settings.sasl_mechanism,
+            ssl_context=context,
+        )
+    return faust.SSLCredentials(context) if context else None
+
+
+def unacknowledged_topic(app: faust.App, name: str, partitions: int) -> TopicT:
+    """Raw bytes, never acknowledged: Faust would commit past a record that failed, or was not yet saved."""
+    return app.topic(name, key_serializer="raw", value_serializer="raw", partitions=partitions, acks=False)
+
+
+def raw_table(app: faust.App, name: str, changelog: str, partitions: int) -> Any:
+    topic = app.topic(
+        changelog,
+        key_serializer="raw",
+        value_serializer="raw",
+        partitions=partitions,
+        acks=False,
+        allow_empty=True,
+    )
+    return app.Table(name, changelog_topic=topic, partitions=partitions, key_type=bytes, value_type=bytes)
+
+
+async def write_durably(table: Any, shard: int, entries: dict[bytes, bytes | None]) -> None:
+    """Assigning to a table only queues the write, reports no failure, and works only inside an agent."""
+    sendings = []
+    for key, value in entries.items():
+        sendings.append(table.send_changelog(shard, key, value, key_serializer="raw", value_serializer="raw"))
+        if value is None:
+            table.data.pop(key, None)
+        else:
+            table.data[key] = value
+    await asyncio.gather(*sendings)
+
+
+def entries_of(table: Any, shard: int) -> dict[bytes, bytes]:
+    prefix = key_prefix(shard)
+    return {key: value for key, value in table.data.items() if value and key.startswith(prefix)}
+
+
+def forget_shard(table: Any, shard: int) -> None:
+    """The memory store would keep a revoked partition's keys for ever."""
+    for key in entries_of(table, shard):
+        table.data.pop(key, None)
+
+
+async def handle_or_die(
+    events: AsyncIterable[EventT],
+    handle: Callable[[EventT], Awaitable[None]],
+    die: Callable[[BaseException], None],
+) -> None:
+    """Faust would restart a failed agent on the next record, with its state half changed."""
+    async for event in events:
+        try:
+            await handle(event)
+        except Exception as error:
+            die(error)
+            await asyncio.Event().wait()
+
+
+def resume_at(app: faust.App, positions: Callable[[], dict[TP, int]]) -> None:
+    """After recovery, read on from the checkpoints. Faust would go back to offsets that we never commit."""
+    consumer: Any = app.consumer
+
+    async def perform_seek() -> None:
+        assigned = consumer.assignment()
+        await consumer.seek_wait({log: offset for log, offset in positions().items() if log in assigned})
+
+    consumer.perform_seek = perform_seek
+
+
+def shorten_fetch_wait(app: faust.App) -> None:
+    """A partition left out of a fetch waits until that fetch returns, which Faust fixes at 1.5 seconds."""
+    thread: Any = app.consumer._thread  # type: ignore[attr-defined]
+    create = thread._create_worker_consumer
+
+    def create_with_short_wait(*arguments: Any, **options: Any) -> Any:
+        client = create(*arguments, **options)
+        client._fetch_max_wait_ms = _FETCH_WAIT_MS
+        return client
+
+    thread._create_worker_consumer = create_with_short_wait
+
+
+async def crash_of(app: faust.App, starting: "asyncio.Task[None]") -> BaseException:
+    """An embedded app that crashes leaves the process alive, and doing nothing."""
+    while not app.crashed:
+        if starting.done():
+            starting.result()
+        await asyncio.sleep(HEARTBEAT_S)
+    return app.crash_reason or RuntimeError("Faust stopped")

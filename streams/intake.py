@@ -1,0 +1,197 @@
+"""Reads the input topics on plain aiokafka, and passes batches to the agents.
+
+Faust takes a few thousand records a second, so it must see batches, not messages.
+"""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Collection
+from contextlib import asynccontextmanager, suppress
+from time import monotonic
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import IllegalStateError, KafkaError
+
+from handlers.intake.router import Router
+from handlers.intake.source import Source, Tolerances
+from handlers.output import Output
+from streams import metrics, topics
+from streams.admin import Layout
+from streams.bookmarks import Bookmark, intake_group, read_bookmarks
+from streams.clients import connected, consumer
+from streams.directory import DirectoryFollower
+from streams.faust_defences import HEARTBEAT_S, SESSION_TIMEOUT_S
+from streams.feed_watch import FeedWatch
+from streams.log_reader import LogReader, log_reader
+from streams.publisher import Publisher
+from streams.settings import KafkaSettings
+from streams.silence import SilencePolicy
+
+_POLL_MS = 100
+_RECORDS_AT_ONCE = 20_000
+_COMMIT_INTERVAL_S = 0.25
+
+_log = logging.getLogger(__name__)
+
+
+class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
+    def __init__(
+        self,
+        settings: KafkaSettings,
+        layout: Layout,
+        clients: tuple[AIOKafkaConsumer, AIOKafkaAdminClient, LogReader],
+        publisher: Publisher,
+        tolerances: Tolerances,
+        silence: SilencePolicy,
+    ) -> None:
+        self._settings, self._publisher = settings, publisher
+        self._client, self._admin, self._reader = clients
+        self._directory = DirectoryFollower(settings, layout)
+        self._router = Router(self._directory.days, tolerances)
+        self._watch = FeedWatch(publisher, self._reader, silence)
+        self._commands = TopicPartition(settings.topic(topics.COMMANDS), 0)
+        self._names = {settings.topic(name): name for name in (*topics.FEEDS, topics.COMMANDS)}
+        self._sources: dict[TopicPartition, Source] = {}
+        self._assignments = self._assignment_loaded = 0
+        self._delivery: asyncio.Task[None] | None = None
+        self._committed: dict[TopicPartition, Bookmark] = {}
+        self._commit_due = 0.0
+        self.polled_at = monotonic()
+        self._client.subscribe(list(self._names), listener=self)
+
+    @property
+    def is_ready(self) -> bool:
+        return 0 < self._assignments == self._assignment_loaded
+
+    def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
+        """Nothing need be finished: whoever takes over reads again from the last commit."""
+
+    def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
+        self._assignments += 1
+
+    async def run(self, stop: asyncio.Event) -> None:
+        try:
+            while not stop.is_set():
+                fetched = await self._client.getmany(timeout_ms=_POLL_MS, max_records=_RECORDS_AT_ONCE)
+                self.polled_at = monotonic()
+                # A rebalance can take a partition away at any await; the next turn then starts afresh.
+                with suppress(IllegalStateError):
+                    await self._take(fetched)
+            await self._commit()
+        finally:
+            if self._delivery is not None:
+                self._delivery.cancel()
+
+    async def _take(self, fetched: dict[TopicPartition, list[Any]]) -> None:
+        is_commit_due = monotonic() >= self._commit_due
+        if not fetched and not is_commit_due:
+            return
+        # Whatever was opened or ordered before these messages were sent must be known before they count.
+        ends = await self._reader.ends([self._directory.partition, self._commands])
+        await self._directory.catch_up(self._reader, ends[self._directory.partition])
+        if self._assignment_loaded != self._assignments:
+            await self._load_assignment()
+        elif self._directory.days.days:
+            self._client.resume(*self._client.paused())
+            self._read(fetched)
+            await self._send(self._router.flush(self._sources.values(), ends[self._commands]))
+        if is_commit_due and self.is_ready:
+            await self._tend()
+
+    def _read(self, fetched: dict[TopicPartition, list[Any]]) -> None:
+        last_open_day = self._directory.days.days[-1]
+        for partition, source in self._sources.items():
+            if source.parked_under is not None and source.parked_under < last_open_day:
+                self._client.seek(partition, source.resume_position.offset)
+                source.resume_at(source.resume_position)
+            elif records := fetched.get(partition):
+                self._router.read(
+                    source, [(each.offset, each.value or b"", each.timestamp) for each in records]
+                )
+                self._watch.note_activity(source)
+
+    async def _send(self, out: Output) -> None:
+        """One parcel is on its way while the next is made; never two, so none can overtake."""
+        metrics.count_events(out.events)
+        if parcel := self._publisher.parcel(out.frames, out.events):
+            await self._delivered()
+            self._delivery = asyncio.create_task(self._publisher.send(parcel))
+            await asyncio.sleep(0)
+
+    async def _delivered(self) -> None:
+        if self._delivery is not None:
+            await self._delivery
+            self._delivery = None
+
+    async def _load_assignment(self) -> None:
+        assignment, assigned = self._assignments, self._client.assignment()
+        bookmarks = await read_bookmarks(self._admin, self._settings)
+        beginnings = await self._reader.beginnings(assigned)
+        self._sources, self._committed = {}, {}
+        for partition in sorted(assigned):
+            name = f"{self._names[partition.topic]}/{partition.partition}"
+            start = bookmarks.get(partition, Bookmark()).resume
+            source = self._sources[partition] = Source(
+                name, "commands" if partition == self._commands else "feed", start
+            )
+            source.label = f"{partition.topic}/{partition.partition}"
+            if partition in bookmarks and beginnings[partition] > start.offset:
+                self._router.report_expired(source, beginnings[partition])
+            self._client.seek(partition, max(start.offset, beginnings[partition]))
+        if not self._directory.days.days:
+            self._client.pause(*assigned)  # the messages wait where they are
+        self._watch.follow(self._sources)
+        self._assignment_loaded = assignment
+        _log.info("reading", extra={"partitions": len(assigned), "open_days": len(self._directory.days.days)})
+
+    async def _tend(self) -> None:
+        self._commit_due = monotonic() + _COMMIT_INTERVAL_S
+        for partition, source in self._sources.items():
+            # Transaction markers take offsets too.
+            position = await self._client.position(partition)
+            if self.is_ready and self._directory.days.days and position > source.offset:
+                source.offset = position
+                self._router.read(source, [])
+        await self._commit()
+        await self._watch.report(self._directory.days)
+
+    async def _commit(self) -> None:
+        await self._delivered()
+        bookmarks = {
+            partition: Bookmark(source.resume_position, source.offset, self._directory.position)
+            for partition, source in self._sources.items()
+        }
+        changed = {
+            place: mark.as_commit() for place, mark in bookmarks.items() if mark != self._committed.get(place)
+        }
+        if changed and self.is_ready and self._directory.days.days:
+            # A commit that fails only means that some messages are read again.
+            with suppress(KafkaError):
+                await self._client.commit(changed)
+                self._committed = bookmarks
+
+
+@asynccontextmanager
+async def connected_intake(
+    settings: KafkaSettings,
+    layout: Layout,
+    publisher: Publisher,
+    tolerances: Tolerances,
+    silence: SilencePolicy,
+) -> AsyncIterator[Intake]:
+    group = {
+        "group_id": intake_group(settings),
+        "session_timeout_ms": SESSION_TIMEOUT_S * 1000,
+        "heartbeat_interval_ms": round(HEARTBEAT_S * 1000),
+        "rebalance_timeout_ms": 30_000,
+        "fetch_max_wait_ms": _POLL_MS,
+        "max_partition_fetch_bytes": 1 << 20,
+    }
+    async with (
+        consumer(settings, **group) as client,
+        connected(AIOKafkaAdminClient(**settings.client_options()), settings) as admin,
+        log_reader(settings, layout.of(settings, topics.DIRECTORY, topics.COMMANDS)) as reader,
+    ):
+        yield Intake(settings, layout, (client, admin, reader), publisher, tolerances, silence)

@@ -1,0 +1,89 @@
+"""Reads chosen stretches of partitions, outside any consumer group."""
+
+import asyncio
+import logging
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Iterable
+from contextlib import asynccontextmanager
+from time import monotonic
+from typing import Any, TypeVar
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.errors import KafkaError
+
+from models.errors import ServiceError
+from streams.clients import consumer
+from streams.settings import KafkaSettings
+
+OUTAGE_BORNE_S = 120
+_RETRY_S = 0.3
+_POLL_MS = 100
+
+_Result = TypeVar("_Result")
+_log = logging.getLogger(__name__)
+
+
+async def through_outages(request: Callable[[], Awaitable[_Result]]) -> _Result:
+    """Tries again while a broker restarts."""
+    give_up = monotonic() + OUTAGE_BORNE_S
+    while True:
+        try:
+            return await request()
+        except (KafkaError, TimeoutError, ConnectionError) as error:
+            if monotonic() > give_up:
+                raise ServiceError(
+                    f"Kafka has not answered for {OUTAGE_BORNE_S} seconds: {error!r}"
+                ) from error
+            _log.debug("Kafka did not answer", extra={"error": repr(error)})
+            await asyncio.sleep(_RETRY_S)
+
+
+class LogReader:
+    def __init__(self, client: AIOKafkaConsumer) -> None:
+        self._client = client
+        self._reading = asyncio.Lock()
+
+    async def ends(self, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
+        wanted = list(partitions)
+        return await through_outages(lambda: self._client.end_offsets(wanted)) if wanted else {}
+
+    async def beginnings(self, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
+        wanted = list(partitions)
+        return await through_outages(lambda: self._client.beginning_offsets(wanted)) if wanted else {}
+
+    async def read(
+        self, partition: TopicPartition, start: int = 0, end: int | None = None
+    ) -> AsyncGenerator[Any, None]:
+        """What is still kept from `start`, up to `end` or else the present end."""
+        start = max(start, (await self.beginnings([partition]))[partition])
+        end = (await self.ends([partition]))[partition] if end is None else end
+        while start < end:
+            async with self._reading:
+                self._client.seek(partition, start)
+                self._client.resume(partition)
+                try:
+                    records = await self._next_records(partition, start)
+                    start = await self._client.position(partition)
+                finally:
+                    self._client.pause(partition)
+            for record in records:
+                if record.offset < end:
+                    yield record
+
+    async def _next_records(self, partition: TopicPartition, start: int) -> list[Any]:
+        give_up = monotonic() + OUTAGE_BORNE_S
+        while monotonic() < give_up:
+            records: list[Any] = (await self._client.getmany(partition, timeout_ms=_POLL_MS)).get(
+                partition, []
+            )
+            if records or await self._client.position(partition) > start:
+                return records
+        raise ServiceError(f"Kafka has not given {partition.topic} for {OUTAGE_BORNE_S} seconds")
+
+
+@asynccontextmanager
+async def log_reader(settings: KafkaSettings, partitions: list[TopicPartition]) -> AsyncIterator[LogReader]:
+    # A fetch that waits for data holds up every other request on its connection.
+    async with consumer(settings, fetch_max_wait_ms=20) as client:
+        client.assign(partitions)
+        client.pause(*partitions)
+        yield LogReader(client)

@@ -1,0 +1,50 @@
+"""Reads the output topics, each id once."""
+
+from collections.abc import AsyncGenerator, Iterable
+from datetime import date
+
+from msgspec import Struct, json
+
+from models.events import OFFICIAL_TOPICS
+from streams.admin import Layout
+from streams.clients import consumer
+from streams.log_reader import through_outages
+from streams.settings import KafkaSettings
+
+_POLL_MS = 200
+_DAYS_REMEMBERED = 15
+
+
+class Heading(Struct, gc=False):
+    type: str
+    id: str | None = None
+    trading_day: date | None = None
+
+
+_read_heading = json.Decoder(Heading).decode
+
+
+async def read_events(
+    settings: KafkaSettings, layout: Layout, names: Iterable[str] = OFFICIAL_TOPICS, *, follow: bool = False
+) -> AsyncGenerator[list[tuple[Heading, bytes]], None]:
+    """From the beginning to the present end, or for ever. Order holds only within a partition."""
+    seen: dict[date | None, set[str]] = {}
+    partitions = layout.of(settings, *names)
+    async with consumer(settings, fetch_max_wait_ms=_POLL_MS) as client:
+        client.assign(partitions)
+        unread = await through_outages(lambda: client.end_offsets(partitions))
+        while follow or (
+            unread := {at: end for at, end in unread.items() if await client.position(at) < end}
+        ):
+            fresh = []
+            for records in (await client.getmany(timeout_ms=_POLL_MS)).values():
+                for record in records:
+                    heading = _read_heading(record.value)
+                    ids = seen.setdefault(heading.trading_day, set())
+                    if heading.id not in ids:
+                        ids.update(filter(None, [heading.id]))
+                        fresh.append((heading, record.value))
+            if follow and len(seen) > _DAYS_REMEMBERED:
+                del seen[next(iter(seen))]
+            if fresh:
+                yield fresh

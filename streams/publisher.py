@@ -1,0 +1,66 @@
+"""Sends frames to the stages' logs, and events to the output topics."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import partial
+
+from aiokafka import AIOKafkaProducer
+
+from handlers.codec import encode
+from handlers.frames import Frame
+from handlers.output import Stage, shard_of
+from models.events import Record
+from streams import topics
+from streams.admin import Layout
+from streams.log_reader import through_outages
+from streams.settings import KafkaSettings
+from streams.wire import as_records
+
+# Topic and partition -> keys and values, in order.
+Parcel = dict[tuple[str, int], list[tuple[bytes | None, bytes]]]
+
+
+class Publisher:
+    def __init__(self, client: AIOKafkaProducer, settings: KafkaSettings, layout: Layout) -> None:
+        self._client = client
+        self._settings = settings
+        self._outputs = {name: (settings.topic(name), layout.partitions[name]) for name in topics.OUTPUTS}
+
+    def parcel(
+        self, frames: Iterable[tuple[Stage, int, Frame]] = (), events: Iterable[Record] = ()
+    ) -> Parcel:
+        """Does no I/O, so any thread may call it."""
+        parcel: Parcel = defaultdict(list)
+        last: Frame | None = None
+        for stage, shard, frame in frames:
+            if frame is not last:  # a broadcast is encoded once
+                last, records = frame, [(None, value) for value in as_records(encode(frame))]
+            parcel[self._settings.topic(topics.log_of(stage)), shard] += records
+        for event in events:
+            (topic, partitions), key = self._outputs[event.topic], event.key
+            parcel[topic, shard_of(key, partitions)].append((key.encode(), event.to_json()))
+        return parcel
+
+    async def send(self, parcel: Parcel) -> None:
+        """Returns once everything is durable."""
+        await send_parcel(self._client, parcel)
+
+
+async def send_parcel(client: AIOKafkaProducer, parcel: Parcel) -> None:
+    if parcel:
+        await asyncio.gather(*(_send_in_order(client, *place, records) for place, records in parcel.items()))
+
+
+async def _send_in_order(
+    client: AIOKafkaProducer, topic: str, partition: int, records: list[tuple[bytes | None, bytes]]
+) -> None:
+    """Whole batches cost a tenth of what single sends do. None leaves before the one before has arrived."""
+    sent = 0
+    while sent < len(records):
+        batch = client.create_batch()
+        while sent < len(records) and batch.append(
+            key=records[sent][0], value=records[sent][1], timestamp=None
+        ):
+            sent += 1
+        await (await through_outages(partial(client.send_batch, batch, topic, partition=partition)))

@@ -1,0 +1,33 @@
+"""Decides by the wall clock that a partition is silent. Only the record that it writes has any effect."""
+
+from dataclasses import dataclass
+from time import time
+
+from handlers.intake.days import OpenDays
+from handlers.intake.source import Source
+from models.japan_time import SECOND_US, from_us
+from models.messages import Silence
+
+
+@dataclass(frozen=True)
+class SilencePolicy:
+    grace_s: float = 30  # 0 waits for ever
+    clock_offset_us: int = 0  # added to the wall clock, to rehearse on an old day
+
+    def overdue_run_us(self, source: Source, days: OpenDays, idle_s: float, lag: int) -> int | None:
+        """The run that this partition holds up, if it should go ahead."""
+        # A worker that is behind knows nothing of the feed.
+        if not self.grace_s or lag != 0 or idle_s < self.grace_s:
+            return None
+        now_us = round(time() * SECOND_US) + self.clock_offset_us
+        today = from_us(now_us).date()
+        if today not in days.days:  # an old day is being played back
+            return None
+        due_us = now_us - round(self.grace_s * SECOND_US)
+        return next(
+            (run_us for run_us in days.gate(today).runs_us if source.clock_us < run_us <= due_us), None
+        )
+
+
+def silence_record(run_us: int) -> bytes:
+    return Silence(type="silence", time=from_us(run_us)).model_dump_json().encode()

@@ -1,0 +1,66 @@
+"""Waits for the workers: until a run is wholly published, or until they have nothing left to do."""
+
+import asyncio
+from collections import defaultdict
+from datetime import date
+
+from aiokafka.admin import AIOKafkaAdminClient
+
+from handlers.intake.days import DAYS_KEPT
+from models.events import Progress
+from streams import topics
+from streams.admin import Layout
+from streams.bookmarks import Bookmark, checkpoint_group, committed, read_bookmarks
+from streams.clients import connected, consumer
+from streams.directory import directory_partition
+from streams.log_reader import log_reader
+from streams.settings import KafkaSettings
+
+_POLL_S = 0.1
+_MOST_TURNS = 3 * DAYS_KEPT  # a live feed never rests
+
+
+async def until_published(
+    settings: KafkaSettings, layout: Layout, day: date, step: str, revision: int = 1
+) -> None:
+    """`step` is a cut-off, or `opening`."""
+    reported: dict[int, set[str]] = defaultdict(set)
+    async with consumer(settings) as client:
+        client.assign(layout.of(settings, topics.STATUS))
+        async for record in client:
+            if b'"progress"' not in record.value:
+                continue
+            progress = Progress.model_validate_json(record.value)
+            if (progress.trading_day, progress.step) == (day, step) and progress.revision >= revision:
+                reported[progress.revision].add(progress.shard)
+                if len(reported[progress.revision]) == progress.shards:
+                    return
+
+
+async def until_idle(settings: KafkaSettings, layout: Layout) -> None:
+    """Until everything sent so far has been read, acted on, published and saved."""
+    inputs, directory = layout.of(settings, *topics.FEEDS, topics.COMMANDS), directory_partition(settings)
+    async with (
+        log_reader(settings, [directory]) as reader,
+        connected(AIOKafkaAdminClient(**settings.client_options()), settings) as admin,
+    ):
+        ends = await reader.ends([*inputs, directory])
+        while True:
+            marks = defaultdict(Bookmark, await read_bookmarks(admin, settings))
+            if all(
+                marks[at].read >= ends[at] and marks[at].directory_read >= ends[directory] for at in inputs
+            ):
+                break
+            await asyncio.sleep(_POLL_S)
+        # Settlement writes back to the market, so go round until a whole turn finds nothing new.
+        logs, earlier = layout.of(settings, *map(topics.log_of, topics.STAGES)), None
+        for _ in range(_MOST_TURNS):
+            ends = await reader.ends(logs)
+            if ends == earlier:
+                return
+            while True:
+                saved = await committed(admin, checkpoint_group(settings))
+                if all(end <= (saved[log].offset if log in saved else 0) for log, end in ends.items()):
+                    break
+                await asyncio.sleep(_POLL_S)
+            earlier = ends
