@@ -68,7 +68,8 @@ class ScanRisk:
 
     def _group_risk(self, group: int, rows: Ints, nets: Floats, work: Workspace) -> GroupRisk:
         losses, charges = work.losses[group], work.charges[group]
-        worst = np.argsort(-losses, kind="stable")[:SCENARIOS_SHOWN].tolist()
+        # Of scenarios that lose the same, as a future's do at any volatility, the first stands for all.
+        worst = np.unique(-losses, return_index=True)[1][:SCENARIOS_SHOWN].tolist()
         position_losses = nets * self._tables.losses[rows, worst[0]]
         deltas = nets * self._tables.contracts[rows, scan_loop.DELTA]
         return GroupRisk(

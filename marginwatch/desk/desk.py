@@ -1,0 +1,118 @@
+"""The questions that the dashboard and the command line can ask."""
+
+import asyncio
+from collections.abc import Callable
+from datetime import date
+from typing import Protocol, TypeVar
+
+from handlers.machines import Machines
+from handlers.queries.calls import looks_like_call_id
+from handlers.queries.explaining import Limits
+from handlers.queries.live import LiveMarket
+from handlers.queries.projecting import DEFAULT_WARNING_LEVEL, Projected, Projector
+from handlers.queries.questions import Questions, Work
+from models.errors import ServiceError
+from models.explanation import Explanation, Run
+from models.market import Market
+from models.rulebook import Cutoff
+from models.valuation import Valuation
+from models.what_if import WhatIfRequest, WhatIfResult
+
+_Answer = TypeVar("_Answer")
+
+# Each may hold a few VaR models of a hundred megabytes.
+_QUESTIONS_AT_ONCE = 2
+
+
+class Books(Protocol):
+    """Machines that can be read between two frames."""
+
+    @property
+    def caught_up(self) -> asyncio.Event: ...
+
+    @property
+    def version(self) -> int: ...
+
+    async def query(self, read: Callable[[Machines], _Answer], /) -> _Answer: ...
+
+
+class Desk:
+    """The arithmetic runs in other threads, so it holds up neither the event loop nor the mirror."""
+
+    def __init__(self, books: Books) -> None:
+        self._books = books
+        self._turns = asyncio.Semaphore(_QUESTIONS_AT_ONCE)
+        self._projector = Projector()
+        self._projecting = asyncio.Lock()
+        self._projected: tuple[int, float] | None = None
+        self._live: tuple[int, LiveMarket] | None = None
+
+    async def caught_up(self) -> None:
+        await self._books.caught_up.wait()
+
+    async def explain_call(self, call_id: str, *, accounts: int = 10, positions: int = 20) -> Explanation:
+        return await self._ask(lambda questions: questions.explain_call(call_id, Limits(accounts, positions)))
+
+    async def explain(
+        self,
+        participant: str | None = None,
+        account: str | None = None,
+        run: Run = "live",
+        *,
+        accounts: int = 10,
+        positions: int = 20,
+    ) -> Explanation:
+        limits = Limits(accounts, positions)
+        return await self._ask(lambda questions: questions.explain(participant, account, run, limits))
+
+    async def explain_named(self, name: str, run: Run, *, accounts: int, positions: int) -> Explanation:
+        """A call's id, else a participant, else an account."""
+        if looks_like_call_id(name):
+            return await self.explain_call(name, accounts=accounts, positions=positions)
+        subject = await self._ask(lambda questions: questions.subject_named(name))
+        return await self.explain(*subject, run, accounts=accounts, positions=positions)
+
+    async def what_if(self, request: WhatIfRequest) -> WhatIfResult:
+        return await self._ask(lambda questions: questions.what_if(request))
+
+    async def run_prices(self, cutoff: Cutoff) -> tuple[Market, Valuation]:
+        return await self._ask(lambda questions: questions.run_prices(cutoff))
+
+    async def find_accounts(self, text: str, limit: int = 20) -> list[str]:
+        return await self._ask(lambda questions: questions.find_accounts(text, limit))
+
+    async def find_instruments(self, text: str, limit: int = 20) -> list[str]:
+        return await self._ask(lambda questions: questions.find_instruments(text, limit))
+
+    async def accounts_of(self, participant: str, limit: int = 200) -> list[str]:
+        return await self._ask(lambda questions: questions.accounts_of(participant, limit))
+
+    async def project(self, warn_at: float = DEFAULT_WARNING_LEVEL) -> list[Projected]:
+        """What has moved since the last call."""
+        async with self._projecting:
+            asked = self._books.version, warn_at
+            # Asked even when nothing has moved, so that a mirror that has failed says so.
+            records: list[Projected] = await self._ask(
+                lambda questions: (
+                    list if asked == self._projected else questions.project(self._projector, warn_at)
+                )
+            )
+            self._projected = asked
+            return records
+
+    async def _ask(self, question: Callable[[Questions], Work[_Answer]]) -> _Answer:
+        if not self._books.caught_up.is_set():
+            raise ServiceError("the books are still being read from Kafka; try again in a moment")
+        async with self._turns:
+            work = await self._books.query(
+                lambda machines: question(Questions(machines, lambda day: self._live_market(machines, day)))
+            )
+            return await asyncio.to_thread(work)
+
+    def _live_market(self, machines: Machines, day: date) -> LiveMarket:
+        """Priced once for as long as the machines stand still."""
+        version, live = self._live or (None, None)
+        if live is None or version != self._books.version:
+            live = LiveMarket(machines, day, live.last_model if live else None)
+            self._live = self._books.version, live
+        return live

@@ -1,0 +1,39 @@
+"""Publishes live margin."""
+
+import asyncio
+import time
+from collections.abc import Callable
+
+from handlers.queries.projecting import DEFAULT_WARNING_LEVEL, Projected
+from marginwatch.desk.desk import Desk
+from streams.clients import producer
+from streams.settings import KafkaSettings
+
+PERIOD_S = 1.0
+
+
+async def publish_live(
+    desk: Desk,
+    kafka: KafkaSettings,
+    warn_at: float = DEFAULT_WARNING_LEVEL,
+    on_published: Callable[[list[Projected]], None] = lambda _: None,
+) -> None:
+    """Runs until it is cancelled."""
+    await desk.caught_up()
+    task = asyncio.current_task()
+    assert task is not None
+    async with producer(kafka) as sender:
+        # On Python 3.11 the Kafka client now and then swallows a cancellation.
+        while not task.cancelling():
+            began_s = time.monotonic()
+            records = await desk.project(warn_at)
+            sends = [
+                await sender.send(kafka.topic(record.topic), record.to_json(), record.key.encode())
+                for record in records
+            ]
+            await asyncio.gather(*sends)
+            on_published(records)
+            busy_s = time.monotonic() - began_s
+            # A round that takes long is followed by as long a rest: official work may share the machine.
+            await asyncio.sleep(max(PERIOD_S - busy_s, busy_s))
+    raise asyncio.CancelledError

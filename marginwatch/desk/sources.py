@@ -1,0 +1,59 @@
+"""Where a desk's books come from."""
+
+import asyncio
+from collections import deque
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import TypeVar
+
+from handlers.engine import Engine
+from handlers.machines import Machines
+from marginwatch.desk.desk import Desk
+from marginwatch.files.encoding import read_text
+from marginwatch.replaying import replay_days
+from streams.mirror import mirroring
+from streams.settings import KafkaSettings
+
+_Answer = TypeVar("_Answer")
+
+
+class _Replayed:
+    """Machines whose feed has ended."""
+
+    version = 0
+
+    def __init__(self, machines: Machines) -> None:
+        self._machines = machines
+        self.caught_up = asyncio.Event()
+        self.caught_up.set()
+
+    async def query(self, read: Callable[[Machines], _Answer], /) -> _Answer:
+        return read(self._machines)
+
+
+async def replay_folder(*days: Path, rulebook_file: Path | None = None) -> Desk:
+    """Plays each day folder to the end of its feed, with no servers."""
+    engine, overlay = Engine(), read_text(rulebook_file) if rulebook_file else None
+    await asyncio.to_thread(deque, replay_days(days, engine, overlay), maxlen=0)
+    return Desk(_Replayed(engine.machines))
+
+
+@asynccontextmanager
+async def follow_kafka(kafka: KafkaSettings) -> AsyncIterator[Desk]:
+    """Enters at once. Until the mirror has caught up, a question raises ServiceError."""
+    async with mirroring(kafka) as mirror:
+        yield Desk(mirror)
+
+
+@asynccontextmanager
+async def open_desk(
+    kafka: KafkaSettings, *days: Path | None, rulebook_file: Path | None = None
+) -> AsyncIterator[Desk]:
+    """Ready for questions: on these day folders, or with none, on the running service."""
+    if folders := [day for day in days if day]:
+        yield await replay_folder(*folders, rulebook_file=rulebook_file)
+        return
+    async with follow_kafka(kafka) as desk:
+        await desk.caught_up()
+        yield desk
