@@ -94,6 +94,10 @@ class Reader:
         last = self._positions.get(_source(first))
         return last is not None and first.offset <= last.offset and (first.offset, first.timestamp) != last
 
+    def _has_shrunk(self, partition: TopicPartition, end_offset: int) -> bool:
+        last = self._positions.get(_source(partition))
+        return last is not None and end_offset <= last.offset
+
     async def _start_over(self, partitions: list[TopicPartition]) -> None:
         for source in map(_source, partitions):
             _log.warning("not the partition that was read before; reading it all", extra={"source": source})
@@ -141,7 +145,7 @@ class Reader:
             return None
 
     async def _look_around(self) -> None:
-        """Measures the lag, which also shows whether Kafka answers, and takes on added partitions."""
+        """Measures the lag, which also shows whether Kafka answers, and follows changes of partitions."""
         assigned = self._consumer.assignment()
         known = {
             TopicPartition(topic, number)
@@ -160,6 +164,8 @@ class Reader:
         else:
             self._status.server_answered("Kafka")
             self._status.lag.set(sum(max(0, lag) for lag in lags))
+            if shrunk := [partition for partition, end in ends.items() if self._has_shrunk(partition, end)]:
+                await self._start_over(shrunk)
 
 
 def _source(record: ConsumerRecord | TopicPartition) -> str:

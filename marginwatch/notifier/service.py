@@ -84,7 +84,7 @@ async def run_notifier(
 
 
 async def _run_together(*, finishing: list[_Job], endless: list[_Job]) -> None:
-    """`finishing` jobs return by themselves, and then the rest are cancelled. The first failure ends everything."""
+    """When the `finishing` jobs have returned, or any job fails, the rest are cancelled."""
     awaited = [asyncio.create_task(job) for job in finishing]
     tasks = awaited + [asyncio.create_task(job) for job in endless]
     try:

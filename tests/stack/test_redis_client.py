@@ -1,0 +1,72 @@
+import subprocess
+
+import pytest
+
+from marginwatch.redis_client import RedisSettings, connected_redis
+from marginwatch.stack import RedisServer, RedisTls, StackUnavailable, free_port
+from models.errors import InputError, ServiceError
+
+
+async def ping(settings):
+    async with connected_redis(settings) as client:
+        return await client.ping()
+
+
+async def test_an_unreachable_redis_is_one_line_without_the_password():
+    port = free_port()
+    with pytest.raises(ServiceError, match=f"^cannot reach Redis at 127.0.0.1:{port} .*stack`$") as failure:
+        await ping(RedisSettings(f"redis://:hunter2@127.0.0.1:{port}"))
+    assert "hunter2" not in str(failure.value)
+
+
+async def test_the_password_comes_in_the_address_or_beside_it(tmp_path):
+    with RedisServer(tmp_path, password="p@ss/word") as server:
+        bare = f"redis://127.0.0.1:{server.port}"
+        assert await ping(RedisSettings(server.url))
+        assert await ping(RedisSettings(bare, password="p@ss/word"))
+        for wrong in (None, "hunter2"):
+            with pytest.raises(ServiceError, match="refused the sign-in"):
+                await ping(RedisSettings(bare, password=wrong))
+
+
+async def test_tls_trusts_the_given_authority_and_checks_the_name(tmp_path):
+    tls = RedisTls(tmp_path / "certificate.pem", tmp_path / "key.pem")
+    request = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=redis -addext subjectAltName=IP:127.0.0.1"
+    server = RedisServer(tmp_path, password="hunter2", tls=tls)
+    try:
+        files = ["-out", tls.certificate_file, "-keyout", tls.key_file]
+        subprocess.run([*request.split(), *files], check=True, capture_output=True)
+        server.start()
+    except (FileNotFoundError, ServiceError) as error:
+        raise StackUnavailable(f"this needs openssl and a redis-server built with TLS: {error}") from None
+    with server:
+        url = f"rediss://:hunter2@127.0.0.1:{tls.port}"
+        assert await ping(RedisSettings(url, tls.certificate_file))
+        for untrusted in (
+            RedisSettings(url),
+            RedisSettings(url.replace("127.0.0.1", "localhost"), tls.certificate_file),
+        ):
+            with pytest.raises(ServiceError, match="certificate verify failed"):
+                await ping(untrusted)
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "127.0.0.1:6379",
+        "http://host",
+        "redis://",
+        "redis://:hunter/2@host",
+        "redis://host:99999",
+        "redis://h/x",
+    ],
+)
+def test_a_faulty_address_is_refused_without_being_repeated(url):
+    with pytest.raises(InputError, match="must look like") as failure:
+        RedisSettings(url)
+    assert "hunter" not in str(failure.value)
+
+
+def test_an_authority_without_tls_is_refused(tmp_path):
+    with pytest.raises(InputError, match="needs a rediss://"):
+        RedisSettings("redis://127.0.0.1", tmp_path / "ca.pem")
