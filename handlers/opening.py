@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 from zlib import crc32
 
 import numpy as np
@@ -177,10 +178,11 @@ def _split(books: AccountReference, directory: Directory, shards: int) -> list[A
 
 def _positions_of(stated: PositionRows, is_wanted: Flags) -> PositionRows:
     rows = is_wanted[stated.account]
+    narrow: Any = np.int32  # halves what a large book takes on the wire
     return PositionRows(
         accounts=[stated.accounts[code] for code in np.flatnonzero(is_wanted).tolist()],
         instruments=stated.instruments,
-        account=(np.cumsum(is_wanted, dtype=np.int32) - 1)[stated.account[rows]],
-        instrument=stated.instrument[rows].astype(np.int32),
+        account=(np.cumsum(is_wanted, dtype=narrow) - 1)[stated.account[rows]],
+        instrument=stated.instrument[rows].astype(narrow),
         net=stated.net[rows],
     )

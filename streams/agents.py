@@ -60,7 +60,7 @@ class Agents:
         self.app.agent(log, name=stage)(agent)
         return defences.raw_table(self.app, stage, name(topics.changelog_of(stage)), shards)
 
-    async def _take(self, event: EventT) -> None:
+    async def _take(self, event: "EventT[bytes]") -> None:
         message = event.message
         runner = self.runners.get(TopicPartition(message.topic, message.partition))
         if runner is not None:
@@ -107,7 +107,7 @@ class Agents:
 
         writer, running = CheckpointWriter(shard, write, entries), self.runners.get(log)
         state = await services.workshop.run(
-            partial(latest_state, stage, shard, entries, running and running.state)
+            partial(latest_state, stage, shard, entries, running.state if running else None)
         )
         if running is not None and state is running.state:
             running.rewrite_with(writer)

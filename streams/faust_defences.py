@@ -103,8 +103,8 @@ def forget_shard(table: Any, shard: int) -> None:
 
 
 async def handle_or_die(
-    events: AsyncIterable[EventT],
-    handle: Callable[[EventT], Awaitable[None]],
+    events: "AsyncIterable[EventT[bytes]]",
+    handle: "Callable[[EventT[bytes]], Awaitable[None]]",
     die: Callable[[BaseException], None],
 ) -> None:
     """Faust would restart a failed agent on the next record, with its state half changed."""

@@ -62,8 +62,8 @@ class BookDay(Struct):
 
     def is_new_balance(self, balance: BalanceRow, out: Output) -> bool:
         account, seq, time_us, _, deposited, holdings = balance
-        held = holdings and [(row.asset, float(row.quantity), row.classification) for row in holdings]
-        digest = digest_of_fields(time_us, crc32(encode((deposited, held))), 0)
+        held = [(row.asset, float(row.quantity), row.classification) for row in holdings or ()]
+        digest = digest_of_fields(time_us, crc32(encode((deposited, holdings is None, held))), 0)
         return self.audit.admit("collateral", account, seq, time_us, digest, out, summed=True)
 
     def book_fill(self, fill: FillRow, slot: int) -> None:
