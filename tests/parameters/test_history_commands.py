@@ -1,8 +1,10 @@
 import csv
+import json
 from decimal import Decimal
 
 import pytest
 from click.testing import CliRunner
+from marginism import Position, SpanCalculator
 
 from marginwatch.cli import cli
 from marginwatch.files.day_folder import read_day_folder
@@ -105,3 +107,33 @@ def test_the_backtest_reports_draws_and_lists_its_days(tmp_path):
     assert "2024-07-30 confirmed NK225 -3,000.00 1,134.00 1,260,000 -> 1,260,000" in lines
     assert "2024-07-29,NK225,30000,1260,-3000,true," in table.read_text().splitlines()
     assert chart.read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_member_can_check_a_replayed_margin_with_the_exported_file(tmp_path):
+    day, exported = tmp_path / "day", tmp_path / "run.spn"
+    files = {
+        "day.toml": 'trading_day = 2024-08-05\nmargin_method = "span"\n',
+        "instruments.csv": "instrument,product,contract_month,last_trading_day,expiry,put_call,strike,"
+        "previous_settlement,volatility\n"
+        "NK225F-2412,NK225F,2024-12,2024-12-12,2024-12-13,,,35000,\n"
+        "NK225O-2409-P34000,NK225O,2024-09,2024-09-12,2024-09-13,put,34000,700,0.3\n",
+        "parameters.csv": HEADER + "NK225,1620000,0.09,81000,0,70000,35000\n",
+        "accounts.csv": "account,participant,kind,deposited\nH,P,house,0\n",
+        "positions.csv": "account,instrument,long,short\nH,NK225F-2412,0,3\nH,NK225O-2409-P34000,0,10\n",
+        "feed.jsonl": '{"type": "heartbeat", "time": "2024-08-05T11:30:00+09:00"}\n',
+    }
+    day.mkdir()
+    for name, text in files.items():
+        (day / name).write_text(text)
+    run("replay", day, "--out", tmp_path)
+    events = map(json.loads, (tmp_path / "events.jsonl").read_text().splitlines())
+    (margin,) = (event["initial_margin"] for event in events if event["type"] == "account_margin")
+
+    assert (
+        "2 of 2 contracts"
+        in run("export-span", "--day", day, "--cutoff", "intraday", "--out", exported).stdout
+    )
+    book = [Position("NK225", "FUT", -3, "202412"), Position("NK225", "P", -10, "202409", 34_000)]
+    assert SpanCalculator.from_file(str(exported)).calculate(book).span_margin == pytest.approx(margin, abs=1)
+    with pytest.raises(InputError, match="daily"):
+        run("export-span", "--day", day, "--out", exported)
