@@ -1,4 +1,4 @@
-"""Which instruments are listed on a day. Every product expires on the index products' dates."""
+"""Which instruments are listed on a day. Nearly every product expires on the index products' dates."""
 
 import math
 from collections.abc import Iterator
@@ -111,7 +111,7 @@ def _few_options(code: str, day: date, rulebook: Rulebook) -> Iterator[Instrumen
     level, move = (underlying := underlying_of(product.group)).level, underlying.range_share
     step = Decimal(f"{level * move:.1g}")
     centre = round(Decimal(level) / step) * step
-    for month in months(day, rulebook, 1, cycle_of(code, rulebook)[1]):
+    for month in _option_months(code, day, rulebook):
         names: tuple[str | None, ...] = (None,)
         if product.formula == "futures_option":
             names = (_name(rulebook.main_product(product.group), month),)
@@ -121,6 +121,18 @@ def _few_options(code: str, day: date, rulebook: Rulebook) -> Iterator[Instrumen
             for strike in (centre - step, centre, centre + step):
                 for is_put in (True, False):
                     yield _option(code, rulebook, month, Decimal(plain(strike)), is_put=is_put, on=name)
+
+
+def _option_months(code: str, day: date, rulebook: Rulebook) -> list[Month]:
+    """An option on a future ends with the month before that future's, while the future still trades."""
+    every = cycle_of(code, rulebook)[1]
+    if rulebook.products[code].formula != "futures_option":
+        return list(months(day, rulebook, 1, every))
+    listed = months(day, rulebook, 2, every)
+    ends = (
+        (month, rulebook.calendar.previous_business_day(expiry.replace(day=1))) for month, _, expiry in listed
+    )
+    return [(month, end, end) for month, end in ends if end >= day][:1]
 
 
 def _option(

@@ -49,6 +49,7 @@ def instruments(board: Board) -> list[Instrument]:
         structs.replace(
             each.instrument,
             previous_settlement=exact(price),
+            previous_theoretical=exact(price) if each.product.formula == "jgb_future" else None,
             volatility=volatility if each.is_option else None,
         )
         for each, price, volatility in zip(board.contracts, prices, volatilities, strict=True)
@@ -102,7 +103,7 @@ def bonds(board: Board) -> list[DeliverableBond]:
     closes = board.values(board.rows, board.sessions.close_us)
     basket = []
     for each, close in zip(board.contracts, closes.tolist(), strict=True):
-        if each.product.formula == "jgb_future":
+        if each.product.formula == "jgb_future" and each.instrument.last_trading_day >= board.day:
             carry = (
                 (_COUPON - float(REPO_RATE)) * 100 * (each.instrument.expiry - board.day).days / DAYS_IN_YEAR
             )
