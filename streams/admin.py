@@ -107,10 +107,12 @@ def _config(name: str, settings: KafkaSettings) -> dict[str, str]:
     # With three copies, a write then survives the loss of any one broker.
     config = {"min.insync.replicas": str(min(2, max(1, settings.replication_factor - 1)))}
     if name in _CHANGELOGS:
-        # Small segments let compaction keep recovery short.
+        # Faust recovers a few thousand records a second, and by default a deletion is kept for a day.
         return config | {
             "cleanup.policy": "compact",
             "segment.bytes": str(16 << 20),
+            "segment.ms": "120000",
+            "delete.retention.ms": "60000",
             "min.cleanable.dirty.ratio": "0.2",
         }
     if name == topics.DIRECTORY:

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Coroutine
+from collections.abc import Coroutine
 from functools import partial
 from typing import Any
 
@@ -18,24 +18,21 @@ from streams.log_reader import through_outages
 from streams.recovery import changelog_entries, latest_state
 from streams.settings import KafkaSettings
 from streams.shard_runner import Services, ShardRunner
+from streams.tasks import cancel_until_done
 
 _log = logging.getLogger(__name__)
 
 
 class Agents:
-    def __init__(
-        self,
-        settings: KafkaSettings,
-        layout: Layout,
-        services: Services,
-        die: Callable[[BaseException], None],
-    ) -> None:
+    def __init__(self, settings: KafkaSettings, layout: Layout, services: Services) -> None:
+        self.failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self.app = defences.guarded_app(settings)
         self.runners: dict[TopicPartition, ShardRunner] = {}
-        self._settings, self._services, self._die = settings, services, die
+        self._settings, self._services = settings, services
         self._stages = {settings.topic(topics.log_of(stage)): stage for stage in topics.STAGES}
         self._tables = {stage: self._declare(stage, layout.shards(stage)) for stage in topics.STAGES}
         self._publishing: dict[TopicPartition, asyncio.Task[None]] = {}
+        self._tasks: set[asyncio.Task[None]] = set()
         self._recovered_generation: int | None = None
         self._reassigning = asyncio.Lock()
         self.app.on_rebalance_complete.connect(self._on_recovered)
@@ -46,9 +43,17 @@ class Agents:
     def is_ready(self) -> bool:
         return self._recovered_generation == self.app.consumer_generation_id and not self.app.rebalancing
 
-    def close(self) -> None:
-        for task in self._publishing.values():
-            task.cancel()
+    @property
+    def recovery_progress(self) -> int:
+        return defences.changelog_read(self.app)
+
+    async def close(self) -> None:
+        self.runners.clear()
+        await cancel_until_done(*self._tasks)
+
+    def _die(self, error: BaseException) -> None:
+        if not self.failure.done():
+            self.failure.set_exception(error)
 
     def _declare(self, stage: Stage, shards: int) -> Any:
         name = self._settings.topic
@@ -85,7 +90,7 @@ class Agents:
         async with self._reassigning:
             for log in self.runners.keys() - assigned:
                 del self.runners[log]
-                self._publishing.pop(log).cancel()
+                await cancel_until_done(self._publishing.pop(log))
                 defences.forget_shard(self._tables[self._stages[log.topic]], log.partition)
             for log in sorted(assigned):
                 await self._recover(log)
@@ -113,15 +118,17 @@ class Agents:
             running.rewrite_with(writer)
             return
         if running is not None:
-            self._publishing.pop(log).cancel()
+            await cancel_until_done(self._publishing.pop(log))
         runner = self.runners[log] = ShardRunner(stage, log, state, writer, services)
         self._publishing[log] = self._watched(runner.publish_details())
 
     def _watched(self, work: Coroutine[Any, Any, None]) -> "asyncio.Task[None]":
         def on_done(task: "asyncio.Task[None]") -> None:
+            self._tasks.discard(task)
             if not task.cancelled() and (error := task.exception()):
                 self._die(error)
 
         task = asyncio.create_task(work)
+        self._tasks.add(task)
         task.add_done_callback(on_done)
         return task

@@ -1,7 +1,11 @@
 """Where intake and the stages have got to, kept as consumer groups' offsets so that usual tools show lag."""
 
+import asyncio
+from collections.abc import Iterable, Mapping
+
 from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import GroupLoadInProgressError
 from aiokafka.structs import OffsetAndMetadata
 from msgspec import Struct, json
 
@@ -11,6 +15,7 @@ from streams.log_reader import through_outages
 from streams.settings import KafkaSettings
 
 FORMAT_VERSION = 1
+_POLL_S = 0.1
 
 
 class Bookmark(Struct, frozen=True):
@@ -33,25 +38,54 @@ def checkpoint_group(settings: KafkaSettings) -> str:
     return f"{settings.prefix}.checkpoints"
 
 
-async def committed(admin: AIOKafkaAdminClient, group: str) -> dict[TopicPartition, OffsetAndMetadata]:
-    offsets = await through_outages(lambda: admin.list_consumer_group_offsets(group))
-    return {partition: commit for partition, commit in offsets.items() if commit.offset >= 0}
+class Bookmarks:
+    """Reads both groups' offsets."""
+
+    def __init__(self, admin: AIOKafkaAdminClient, settings: KafkaSettings) -> None:
+        self._admin, self._settings = admin, settings
+
+    async def of(self, inputs: Iterable[TopicPartition]) -> dict[TopicPartition, Bookmark]:
+        """Leaves out a partition that has none yet."""
+        commits = await self._committed(intake_group(self._settings), list(inputs))
+        return {partition: _bookmark(commit) for partition, commit in commits.items()}
+
+    async def until_read(self, ends: Mapping[TopicPartition, int], directory_end: int = 0) -> None:
+        """Until intake has passed on these input partitions' messages up to `ends`."""
+        while True:
+            marks = dict.fromkeys(ends, Bookmark()) | await self.of(ends)
+            if all(
+                mark.read >= ends[at] and mark.directory_read >= directory_end for at, mark in marks.items()
+            ):
+                return
+            await asyncio.sleep(_POLL_S)
+
+    async def until_saved(self, ends: Mapping[TopicPartition, int]) -> None:
+        """Until the stages have acted on their logs up to `ends`, published and saved."""
+        while True:
+            saved = await self._committed(checkpoint_group(self._settings), list(ends))
+            if all(end <= (saved[log].offset if log in saved else 0) for log, end in ends.items()):
+                return
+            await asyncio.sleep(_POLL_S)
+
+    async def _committed(
+        self, group: str, partitions: list[TopicPartition]
+    ) -> dict[TopicPartition, OffsetAndMetadata]:
+        async def ask() -> dict[TopicPartition, OffsetAndMetadata]:
+            offsets = await self._admin.list_consumer_group_offsets(group, partitions=partitions)
+            if not offsets:
+                # aiokafka drops the error of a broker that has just restarted, and says "no offsets".
+                raise GroupLoadInProgressError(group)
+            return {partition: commit for partition, commit in offsets.items() if commit.offset >= 0}
+
+        return await through_outages(ask) if partitions else {}
 
 
-async def read_bookmarks(
-    admin: AIOKafkaAdminClient, settings: KafkaSettings
-) -> dict[TopicPartition, Bookmark]:
-    bookmarks = {}
-    for partition, commit in (await committed(admin, intake_group(settings))).items():
-        # An offset that an operator reset with Kafka's own tools has no metadata.
-        bookmark = (
-            json.decode(commit.metadata, type=Bookmark)
-            if commit.metadata
-            else Bookmark(Position(commit.offset))
+def _bookmark(commit: OffsetAndMetadata) -> Bookmark:
+    if not commit.metadata:  # an operator reset it with Kafka's own tools
+        return Bookmark(Position(commit.offset), commit.offset)
+    bookmark = json.decode(commit.metadata, type=Bookmark)
+    if bookmark.version != FORMAT_VERSION:
+        raise ServiceError(
+            f"intake's offsets have format {bookmark.version}; this release reads {FORMAT_VERSION}"
         )
-        if bookmark.version != FORMAT_VERSION:
-            raise ServiceError(
-                f"intake's offsets have format {bookmark.version}; this release reads {FORMAT_VERSION}"
-            )
-        bookmarks[partition] = bookmark
-    return bookmarks
+    return bookmark

@@ -140,6 +140,12 @@ def shorten_fetch_wait(app: faust.App) -> None:
     thread._create_worker_consumer = create_with_short_wait
 
 
+def changelog_read(app: faust.App) -> int:
+    """Changes for as long as recovery gets anywhere. Faust itself would wait for ever."""
+    recovery: Any = app.tables.recovery  # type: ignore[attr-defined]
+    return sum(offset or 0 for offset in recovery.active_offsets.values())
+
+
 async def crash_of(app: faust.App, starting: "asyncio.Task[None]") -> BaseException:
     """An embedded app that crashes leaves the process alive, and doing nothing."""
     while not app.crashed:

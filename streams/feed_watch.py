@@ -18,6 +18,7 @@ from streams.publisher import Publisher
 from streams.silence import SilencePolicy, silence_record
 
 _REPORT_INTERVAL_S = 1.0
+_BLIND_AFTER_S = 5.0
 _log = logging.getLogger(__name__)
 
 
@@ -34,7 +35,7 @@ class FeedWatch:
     def __init__(self, publisher: Publisher, reader: LogReader, silence: SilencePolicy) -> None:
         self._publisher, self._reader, self._silence = publisher, reader, silence
         self._watched: dict[str, _Watched] = {}
-        self._report_due = 0.0
+        self._report_due = self._looked_at = 0.0
 
     def follow(self, sources: dict[TopicPartition, Source]) -> None:
         self._watched = {
@@ -55,6 +56,11 @@ class FeedWatch:
         self._report_due = monotonic() + _REPORT_INTERVAL_S
         # Asked afresh: an old answer could make a worker that was cut off think itself up to date.
         ends = await self._reader.ends(watched.partition for watched in self._watched.values())
+        if monotonic() - self._looked_at > _BLIND_AFTER_S:
+            # If Kafka was away, the feeds could not write either: they get their whole grace again.
+            for watched in self._watched.values():
+                watched.active_at = monotonic()
+        self._looked_at = monotonic()
         lags = {
             name: max(ends[each.partition] - each.source.offset, 0) for name, each in self._watched.items()
         }

@@ -11,7 +11,6 @@ from time import monotonic
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import IllegalStateError, KafkaError
 
 from handlers.intake.router import Router
@@ -19,8 +18,8 @@ from handlers.intake.source import Source, Tolerances
 from handlers.output import Output
 from streams import metrics, topics
 from streams.admin import Layout
-from streams.bookmarks import Bookmark, intake_group, read_bookmarks
-from streams.clients import connected, consumer
+from streams.bookmarks import Bookmark, Bookmarks, intake_group
+from streams.clients import consumer
 from streams.directory import DirectoryFollower
 from streams.faust_defences import HEARTBEAT_S, SESSION_TIMEOUT_S
 from streams.feed_watch import FeedWatch
@@ -41,13 +40,13 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
         self,
         settings: KafkaSettings,
         layout: Layout,
-        clients: tuple[AIOKafkaConsumer, AIOKafkaAdminClient, LogReader],
+        clients: tuple[AIOKafkaConsumer, Bookmarks, LogReader],
         publisher: Publisher,
         tolerances: Tolerances,
         silence: SilencePolicy,
     ) -> None:
         self._settings, self._publisher = settings, publisher
-        self._client, self._admin, self._reader = clients
+        self._client, self._bookmarks, self._reader = clients
         self._directory = DirectoryFollower(settings, layout)
         self._router = Router(self._directory.days, tolerances)
         self._watch = FeedWatch(publisher, self._reader, silence)
@@ -55,6 +54,7 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
         self._names = {settings.topic(name): name for name in (*topics.FEEDS, topics.COMMANDS)}
         self._sources: dict[TopicPartition, Source] = {}
         self._assignments = self._assignment_loaded = 0
+        self._is_rebalancing = True
         self._delivery: asyncio.Task[None] | None = None
         self._committed: dict[TopicPartition, Bookmark] = {}
         self._commit_due = 0.0
@@ -63,13 +63,15 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
 
     @property
     def is_ready(self) -> bool:
-        return 0 < self._assignments == self._assignment_loaded
+        return not self._is_rebalancing and self._assignments == self._assignment_loaded
 
     def on_partitions_revoked(self, revoked: Collection[TopicPartition]) -> None:
         """Nothing need be finished: whoever takes over reads again from the last commit."""
+        self._is_rebalancing = True
 
     def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
         self._assignments += 1
+        self._is_rebalancing = False
 
     async def run(self, stop: asyncio.Event) -> None:
         try:
@@ -91,11 +93,16 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
         # Whatever was opened or ordered before these messages were sent must be known before they count.
         ends = await self._reader.ends([self._directory.partition, self._commands])
         await self._directory.catch_up(self._reader, ends[self._directory.partition])
+        if self._is_rebalancing:
+            return
         if self._assignment_loaded != self._assignments:
             await self._load_assignment()
-        elif self._directory.days.days:
+            return
+        if self._directory.days.days:
             self._client.resume(*self._client.paused())
             self._read(fetched)
+            if is_commit_due:
+                await self._pass_markers()
             await self._send(self._router.flush(self._sources.values(), ends[self._commands]))
         if is_commit_due and self.is_ready:
             await self._tend()
@@ -127,7 +134,7 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
 
     async def _load_assignment(self) -> None:
         assignment, assigned = self._assignments, self._client.assignment()
-        bookmarks = await read_bookmarks(self._admin, self._settings)
+        bookmarks = await self._bookmarks.of(assigned)
         beginnings = await self._reader.beginnings(assigned)
         self._sources, self._committed = {}, {}
         for partition in sorted(assigned):
@@ -146,14 +153,16 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
         self._assignment_loaded = assignment
         _log.info("reading", extra={"partitions": len(assigned), "open_days": len(self._directory.days.days)})
 
-    async def _tend(self) -> None:
-        self._commit_due = monotonic() + _COMMIT_INTERVAL_S
+    async def _pass_markers(self) -> None:
+        """Transactions' markers and aborted records take offsets too, and runs wait for the commands' end."""
         for partition, source in self._sources.items():
-            # Transaction markers take offsets too.
             position = await self._client.position(partition)
-            if self.is_ready and self._directory.days.days and position > source.offset:
+            if self.is_ready and position > source.offset:
                 source.offset = position
                 self._router.read(source, [])
+
+    async def _tend(self) -> None:
+        self._commit_due = monotonic() + _COMMIT_INTERVAL_S
         await self._commit()
         await self._watch.report(self._directory.days)
 
@@ -178,6 +187,7 @@ async def connected_intake(
     settings: KafkaSettings,
     layout: Layout,
     publisher: Publisher,
+    bookmarks: Bookmarks,
     tolerances: Tolerances,
     silence: SilencePolicy,
 ) -> AsyncIterator[Intake]:
@@ -191,7 +201,6 @@ async def connected_intake(
     }
     async with (
         consumer(settings, **group) as client,
-        connected(AIOKafkaAdminClient(**settings.client_options()), settings) as admin,
         log_reader(settings, layout.of(settings, topics.DIRECTORY, topics.COMMANDS)) as reader,
     ):
-        yield Intake(settings, layout, (client, admin, reader), publisher, tolerances, silence)
+        yield Intake(settings, layout, (client, bookmarks, reader), publisher, tolerances, silence)

@@ -1,19 +1,23 @@
 """The timers around the agents. None decides a result: at most it writes a record, and the record decides."""
 
 import asyncio
+from contextlib import suppress
 from time import monotonic
 
-from aiokafka import TopicPartition
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.errors import KafkaError
 
 from handlers.frames import Nudge
 from handlers.market.shard import MarketShard
 from streams import metrics
 from streams.agents import Agents
+from streams.bookmarks import Bookmarks
 from streams.shard_runner import Services
 
 _TICK_S = 0.05
 _NUDGE_AFTER_S = 0.5
 _STALL_CHECK_S = 0.5
+_NOTE_AGAIN_S = 3
 
 
 async def keep_saving(agents: Agents, services: Services) -> None:
@@ -25,26 +29,45 @@ async def keep_saving(agents: Agents, services: Services) -> None:
 
 
 async def save_everything(agents: Agents) -> None:
-    while unsaved := [runner for runner in agents.runners.values() if not runner.is_saved]:
+    """What has been applied so far. Other workers may go on sending."""
+    applied = {runner: runner.state.position for runner in agents.runners.values()}
+    while unsaved := [each for each in agents.runners.values() if each.saved_position < applied.get(each, 0)]:
         for runner in unsaved:
             await runner.save_if_due(at_once=True)
         await asyncio.sleep(_TICK_S)
 
 
-async def keep_nudging(agents: Agents, services: Services) -> None:
-    """A breach waits for the ticks before it, but not for long."""
-    waiting_since: dict[TopicPartition, float] = {}
+async def keep_noting(agents: Agents, noter: AIOKafkaConsumer) -> None:
+    """Tells those who watch how far each shard is saved. Recovery never reads it."""
+    noted: dict[TopicPartition, int] = {}
+    noted_at = 0.0
     while True:
         await asyncio.sleep(_TICK_S)
-        waiting_since = {
-            log: waiting_since.get(log, monotonic())
-            for log, runner in agents.runners.items()
-            if isinstance(runner.state.machine, MarketShard) and runner.state.machine.wants_nudge
-        }
-        for log, since in list(waiting_since.items()):
-            if monotonic() - since >= _NUDGE_AFTER_S:
-                del waiting_since[log]
-                await services.publisher.send(services.publisher.parcel([("market", log.partition, Nudge())]))
+        saved = {log: each.saved_position for log, each in agents.runners.items() if each.saved_position > 0}
+        # A shard's last owner may have written an older figure over ours.
+        if saved and (saved != noted or monotonic() - noted_at >= _NOTE_AGAIN_S):
+            with suppress(KafkaError):
+                await noter.commit(saved)
+                noted, noted_at = saved, monotonic()
+
+
+async def keep_nudging(
+    agents: Agents, services: Services, bookmarks: Bookmarks, feeds: list[TopicPartition]
+) -> None:
+    """A breach waits for the ticks before it: briefly for those not yet sent, always for those unread."""
+
+    def waiting() -> set[int]:
+        machines = (runner.state.machine for runner in agents.runners.values())
+        return {each.number for each in machines if isinstance(each, MarketShard) and each.wants_nudge}
+
+    while True:
+        await asyncio.sleep(_TICK_S)
+        if shards := waiting():
+            ends = await services.reader.ends(feeds)
+            await asyncio.sleep(_NUDGE_AFTER_S)
+            await bookmarks.until_read(ends)
+            nudges = services.publisher.parcel(("market", shard, Nudge()) for shard in shards & waiting())
+            await services.publisher.send(nudges)
 
 
 async def keep_up(agents: Agents, services: Services) -> None:
@@ -59,7 +82,7 @@ async def keep_up(agents: Agents, services: Services) -> None:
             metrics.STAGE_LAG.labels(runner.stage, log.partition).set(
                 max(ends[log] - runner.state.position, 0)
             )
-        busy_stages = {runner.stage for runner in runners.values() if runner.lock.locked()}
+        busy_stages = {runner.stage for runner in runners.values() if runner.is_busy}
         for log, (position, end) in earlier.items():
             runner = runners.get(log)
             if runner and runner.stage not in busy_stages and runner.state.position == position < end:

@@ -8,7 +8,7 @@ from time import monotonic
 from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
-from aiokafka.errors import KafkaError
+from aiokafka.errors import GroupAuthorizationFailedError, KafkaError, TopicAuthorizationFailedError
 
 from models.errors import ServiceError
 from streams.clients import consumer
@@ -28,6 +28,8 @@ async def through_outages(request: Callable[[], Awaitable[_Result]]) -> _Result:
     while True:
         try:
             return await request()
+        except (TopicAuthorizationFailedError, GroupAuthorizationFailedError):
+            raise
         except (KafkaError, TimeoutError, ConnectionError) as error:
             if monotonic() > give_up:
                 raise ServiceError(

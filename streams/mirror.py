@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from functools import partial
 from typing import Any, TypeVar
 
@@ -17,6 +17,7 @@ from streams.clients import consumer
 from streams.log_reader import log_reader
 from streams.recovery import changelog_entries, latest_state, step
 from streams.settings import KafkaSettings
+from streams.tasks import cancel_until_done
 from streams.workshop import Workshop
 
 _Result = TypeVar("_Result")
@@ -92,6 +93,4 @@ async def mirroring(settings: KafkaSettings) -> AsyncIterator[Mirror]:
     try:
         yield mirror
     finally:
-        following.cancel()
-        with suppress(asyncio.CancelledError):
-            await following
+        await cancel_until_done(following)

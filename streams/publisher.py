@@ -10,10 +10,11 @@ from aiokafka import AIOKafkaProducer
 from handlers.codec import encode
 from handlers.frames import Frame
 from handlers.output import Stage, shard_of
+from models.errors import ServiceError
 from models.events import Record
 from streams import topics
 from streams.admin import Layout
-from streams.log_reader import through_outages
+from streams.log_reader import OUTAGE_BORNE_S, through_outages
 from streams.settings import KafkaSettings
 from streams.wire import as_records
 
@@ -63,4 +64,9 @@ async def _send_in_order(
             key=records[sent][0], value=records[sent][1], timestamp=None
         ):
             sent += 1
-        await (await through_outages(partial(client.send_batch, batch, topic, partition=partition)))
+        arrival = await through_outages(partial(client.send_batch, batch, topic, partition=partition))
+        try:
+            async with asyncio.timeout(OUTAGE_BORNE_S):  # the client itself would try for ever
+                await arrival
+        except TimeoutError:
+            raise ServiceError(f"Kafka has taken nothing on {topic} for {OUTAGE_BORNE_S} seconds") from None

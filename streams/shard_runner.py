@@ -2,8 +2,8 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Awaitable, Callable, Iterator
-from contextlib import aclosing
+from collections.abc import AsyncIterator, Iterator
+from contextlib import aclosing, asynccontextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, islice
@@ -34,7 +34,6 @@ class Services:
     publisher: Publisher
     reader: LogReader
     workshop: Workshop
-    note_saved: Callable[[TopicPartition, int], Awaitable[None]]
 
 
 class ShardRunner:
@@ -47,35 +46,35 @@ class ShardRunner:
         services: Services,
     ) -> None:
         self.stage, self.log, self.state, self.writer = stage, log, state, writer
-        self.lock = asyncio.Lock()
+        self._lock = asyncio.Lock()
         self._services = services
         self._details: deque[Iterator[Record] | Image] = deque()
         self._has_details = asyncio.Event()
-        self._imaged_position = self._saved_position = -1 if state.position else 0
+        self._imaged_position = self.saved_position = -1 if state.position else 0
         self._imaged_at = self._applied_at = monotonic()
         self._save_interval_s = _SHORTEST_SAVE_INTERVAL_S
         self._bytes_unsaved = 0
         self._stopwatch = CutoffStopwatch(state.machine)
 
     @property
-    def is_saved(self) -> bool:
-        return self._saved_position == self.state.position
+    def is_busy(self) -> bool:
+        return self._lock.locked()
 
     async def take(self, offset: int, record: bytes, stamp_ms: int) -> None:
         """Faust may repeat records, or skip them."""
-        async with self.lock:
+        async with self._turn():
             await self._fetch_up_to(offset)
             if offset == self.state.position:
                 await self._apply(record, stamp_ms)
 
     async def catch_up(self, end: int) -> None:
-        async with self.lock:
+        async with self._turn():
             await self._fetch_up_to(end)
 
     def rewrite_with(self, writer: CheckpointWriter) -> None:
         """Another worker may have held the shard meanwhile, and deleted what this one wrote."""
         self.writer = writer
-        self._imaged_position = self._saved_position = -1 if self.state.position else 0
+        self._imaged_position = self.saved_position = -1 if self.state.position else 0
 
     async def save_if_due(self, *, at_once: bool = False) -> None:
         now = monotonic()
@@ -83,7 +82,7 @@ class ShardRunner:
         is_due = at_once or is_burst_over or now - self._imaged_at >= self._save_interval_s
         if not is_due or self._imaged_position == self.state.position or self._details:
             return
-        async with self.lock:
+        async with self._turn():
             image, cost_s = await self._services.workshop.run(partial(_timed_image, self.state))
             self._imaged_position, self._imaged_at, self._bytes_unsaved = image.position, monotonic(), 0
             self._save_interval_s = min(
@@ -100,14 +99,20 @@ class ShardRunner:
             if isinstance(item, Image):
                 writer = self.writer
                 await writer.save(item)
-                await services.note_saved(self.log, item.position)
-                self._saved_position = item.position if writer is self.writer else self._saved_position
+                self.saved_position = item.position if writer is self.writer else self.saved_position
             elif parcel := await services.workshop.run(partial(self._next_details, item)):
                 await services.publisher.send(parcel)
                 continue
             self._details.popleft()
             if not self._details:
                 self._has_details.clear()
+
+    @asynccontextmanager
+    async def _turn(self) -> AsyncIterator[None]:
+        """A turn that fails is never given up: the state may be half changed, or ahead of its events."""
+        await self._lock.acquire()
+        yield
+        self._lock.release()
 
     async def _fetch_up_to(self, end: int) -> None:
         if end <= self.state.position:
@@ -132,9 +137,9 @@ class ShardRunner:
         self._bytes_unsaved += len(record)
         if out.frames or out.details:
             services.workshop.note_urgency()
-        if out.details:
-            self._queue(chain.from_iterable(out.details))
         await services.publisher.send(parcel)
+        if out.details:  # they end by saying that the run is wholly published
+            self._queue(chain.from_iterable(out.details))
         self._stopwatch.note(self.state.machine, stamp_ms)
 
     def _step(self, record: bytes, stamp_ms: int) -> tuple[Output, Parcel]:

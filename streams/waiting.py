@@ -1,6 +1,5 @@
 """Waits for the workers: until a run is wholly published, or until they have nothing left to do."""
 
-import asyncio
 from collections import defaultdict
 from datetime import date
 
@@ -10,13 +9,12 @@ from handlers.intake.days import DAYS_KEPT
 from models.events import Progress
 from streams import topics
 from streams.admin import Layout
-from streams.bookmarks import Bookmark, checkpoint_group, committed, read_bookmarks
+from streams.bookmarks import Bookmarks
 from streams.clients import connected, consumer
 from streams.directory import directory_partition
 from streams.log_reader import log_reader
 from streams.settings import KafkaSettings
 
-_POLL_S = 0.1
 _MOST_TURNS = 3 * DAYS_KEPT  # a live feed never rests
 
 
@@ -44,23 +42,13 @@ async def until_idle(settings: KafkaSettings, layout: Layout) -> None:
         log_reader(settings, [directory]) as reader,
         connected(AIOKafkaAdminClient(**settings.client_options()), settings) as admin,
     ):
-        ends = await reader.ends([*inputs, directory])
-        while True:
-            marks = defaultdict(Bookmark, await read_bookmarks(admin, settings))
-            if all(
-                marks[at].read >= ends[at] and marks[at].directory_read >= ends[directory] for at in inputs
-            ):
-                break
-            await asyncio.sleep(_POLL_S)
+        bookmarks, ends = Bookmarks(admin, settings), await reader.ends([*inputs, directory])
+        await bookmarks.until_read({at: ends[at] for at in inputs}, ends[directory])
         # Settlement writes back to the market, so go round until a whole turn finds nothing new.
         logs, earlier = layout.of(settings, *map(topics.log_of, topics.STAGES)), None
         for _ in range(_MOST_TURNS):
             ends = await reader.ends(logs)
             if ends == earlier:
                 return
-            while True:
-                saved = await committed(admin, checkpoint_group(settings))
-                if all(end <= (saved[log].offset if log in saved else 0) for log, end in ends.items()):
-                    break
-                await asyncio.sleep(_POLL_S)
+            await bookmarks.until_saved(ends)
             earlier = ends

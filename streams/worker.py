@@ -2,40 +2,44 @@
 
 import asyncio
 import gc
-from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Callable, Coroutine
+from contextlib import AsyncExitStack, asynccontextmanager
 from functools import partial
 from time import monotonic
+from typing import Any
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient
 
 from handlers.intake.source import Tolerances
+from models.errors import ServiceError
 from models.margin import warm_up
 from streams import keeper, topics
 from streams.admin import ensure_topics
 from streams.agents import Agents
-from streams.bookmarks import checkpoint_group
-from streams.clients import consumer, producer
+from streams.bookmarks import Bookmarks, checkpoint_group
+from streams.clients import connected, consumer, producer
 from streams.faust_defences import crash_of
 from streams.intake import Intake, connected_intake
-from streams.log_reader import log_reader, through_outages
+from streams.log_reader import OUTAGE_BORNE_S, log_reader
 from streams.publisher import Publisher
 from streams.settings import KafkaSettings
 from streams.shard_runner import Services
 from streams.silence import SilencePolicy
+from streams.tasks import cancel_until_done
 from streams.workshop import Workshop
 
+STUCK_AFTER_S = OUTAGE_BORNE_S + 60
 _UNHEALTHY_AFTER_S = 30
 _SAVING_GRACE_S, _STOPPING_GRACE_S = 10, 5
 # Batches are many short-lived tuples with no cycles, and the default would search them every 700.
 _ALLOCATIONS_PER_COLLECTION = 200_000
 
+Chore = Callable[[], Coroutine[Any, Any, None]]
+
 
 class Worker:
-    def __init__(
-        self, intake: Intake, agents: Agents, services: Services, failure: "asyncio.Future[None]"
-    ) -> None:
-        self._intake, self._agents, self._services, self._failure = intake, agents, services, failure
+    def __init__(self, intake: Intake, agents: Agents, chores: list[Chore]) -> None:
+        self._intake, self._agents, self._chores = intake, agents, chores
 
     def fault(self) -> str | None:
         silent_s = monotonic() - self._intake.polled_at
@@ -48,33 +52,49 @@ class Worker:
 
     async def run(self, stop: asyncio.Event) -> None:
         """Until `stop` is set. Any failure ends it: another start goes on from the checkpoints."""
-        agents, services = self._agents, self._services
-        reading = asyncio.create_task(self._intake.run(stop))
-        chores = [keeper.keep_saving, keeper.keep_nudging, keeper.keep_up]
-        others = [asyncio.create_task(chore(agents, services)) for chore in chores]
-        others.append(asyncio.create_task(self._run_faust()))
+        chores = [*self._chores, self._run_faust, self._end_if_stuck, partial(self._finish, stop)]
+        tasks = [asyncio.create_task(chore()) for chore in chores]
         try:
-            done, _ = await asyncio.wait(
-                [reading, self._failure, *others], return_when=asyncio.FIRST_COMPLETED
-            )
+            done, _ = await asyncio.wait([self._agents.failure, *tasks], return_when=asyncio.FIRST_COMPLETED)
             for finished in done:
                 finished.result()
-            with suppress(TimeoutError):
-                await asyncio.wait_for(keeper.save_everything(agents), _SAVING_GRACE_S)
         finally:
-            for task in (reading, *others):
-                task.cancel()
-            agents.close()
-            with suppress(TimeoutError):
-                await asyncio.wait_for(agents.app.stop(), _STOPPING_GRACE_S)
+            await cancel_until_done(*tasks)
+            await self._agents.close()
+            await asyncio.wait([asyncio.create_task(self._agents.app.stop())], timeout=_STOPPING_GRACE_S)
+
+    async def _finish(self, stop: asyncio.Event) -> None:
+        """Finishing only spares the next owner some work, so it need not wait for a broker that is away."""
+
+        async def read_then_save() -> None:
+            await self._intake.run(stop)
+            await keeper.save_everything(self._agents)
+
+        async def patience() -> None:
+            await stop.wait()
+            await asyncio.sleep(_SAVING_GRACE_S)
+
+        tasks = [asyncio.create_task(read_then_save()), asyncio.create_task(patience())]
+        try:
+            await next(asyncio.as_completed(tasks))
+        finally:
+            await cancel_until_done(*tasks)
 
     async def _run_faust(self) -> None:
         starting = asyncio.create_task(self._agents.app.start())
         try:
-            await self._services.workshop.run(warm_up)
             raise await crash_of(self._agents.app, starting)
         finally:
             starting.cancel()
+
+    async def _end_if_stuck(self) -> None:
+        """A worker that holds partitions and does nothing is worse than none."""
+        stuck_s, progress = 0, self._agents.recovery_progress
+        while stuck_s < STUCK_AFTER_S:
+            await asyncio.sleep(1)
+            is_moving = progress != (progress := self._agents.recovery_progress)
+            stuck_s = stuck_s + 1 if (self.fault() or self.unreadiness()) and not is_moving else 0
+        raise ServiceError(f"stuck for {STUCK_AFTER_S} seconds: {self.fault() or self.unreadiness()}")
 
 
 @asynccontextmanager
@@ -85,27 +105,28 @@ async def connected_worker(
     layout = await ensure_topics(settings)
     logs = layout.of(settings, *map(topics.log_of, topics.STAGES))
     changelogs = layout.of(settings, *map(topics.changelog_of, topics.STAGES))
-    failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-
-    def die(error: BaseException) -> None:
-        if not failure.done():
-            failure.set_exception(error)
-
+    feeds = layout.of(settings, *topics.FEEDS)
     async with AsyncExitStack() as stack:
-        workshop = Workshop()
+        enter, workshop = stack.enter_async_context, Workshop()
         stack.callback(workshop.close)
-        publisher = Publisher(await stack.enter_async_context(producer(settings)), settings, layout)
-        reader = await stack.enter_async_context(log_reader(settings, logs + changelogs))
-        noter = await stack.enter_async_context(consumer(settings, group_id=checkpoint_group(settings)))
+        publisher = Publisher(await enter(producer(settings)), settings, layout)
+        services = Services(publisher, await enter(log_reader(settings, logs + changelogs + feeds)), workshop)
+        admin = await enter(connected(AIOKafkaAdminClient(**settings.client_options()), settings))
+        bookmarks = Bookmarks(admin, settings)
+        noter = await enter(consumer(settings, group_id=checkpoint_group(settings)))
         noter.assign(logs)
         noter.pause(*logs)
-        services = Services(publisher, reader, workshop, partial(_note_saved, noter))
-        intake = await stack.enter_async_context(
-            connected_intake(settings, layout, publisher, tolerances, silence)
-        )
-        yield Worker(intake, Agents(settings, layout, services, die), services, failure)
+        intake = await enter(connected_intake(settings, layout, publisher, bookmarks, tolerances, silence))
+        agents = Agents(settings, layout, services)
 
+        async def keep_saving() -> None:
+            await workshop.run(warm_up)
+            await keeper.keep_saving(agents, services)
 
-async def _note_saved(noter: AIOKafkaConsumer, log: TopicPartition, position: int) -> None:
-    """For those who watch. Recovery never reads it."""
-    await through_outages(lambda: noter.commit({log: position}))
+        chores: list[Chore] = [
+            keep_saving,
+            partial(keeper.keep_noting, agents, noter),
+            partial(keeper.keep_nudging, agents, services, bookmarks, feeds),
+            partial(keeper.keep_up, agents, services),
+        ]
+        yield Worker(intake, agents, chores)

@@ -1,6 +1,8 @@
 """`marginwatch worker`."""
 
 import asyncio
+import os
+import threading
 from datetime import datetime
 
 import click
@@ -14,6 +16,8 @@ from models.japan_time import JST, to_us
 from streams.settings import KafkaSettings
 from streams.silence import SilencePolicy
 from streams.worker import connected_worker
+
+_EXIT_GRACE_S = 15
 
 
 @click.command("worker")
@@ -44,10 +48,20 @@ def command(
     offset_us = to_us(rehearse_at.replace(tzinfo=JST)) - to_us(datetime.now(JST)) if rehearse_at else 0
 
     async def service(stop: asyncio.Event) -> None:
-        async with (
-            connected_worker(kafka, tolerances, SilencePolicy(silence_grace, offset_us)) as worker,
-            serve_endpoints(metrics, health=worker.fault, readiness=worker.unreadiness),
-        ):
-            await worker.run(stop)
+        try:
+            async with (
+                connected_worker(kafka, tolerances, SilencePolicy(silence_grace, offset_us)) as worker,
+                serve_endpoints(metrics, health=worker.fault, readiness=worker.unreadiness),
+            ):
+                await worker.run(stop)
+        finally:
+            _exit_soon()
 
     run_until_stopped(service)
+
+
+def _exit_soon() -> None:
+    """Faust's consumer thread, if it is stuck, would keep a finished worker alive."""
+    timer = threading.Timer(_EXIT_GRACE_S, os._exit, [1])
+    timer.daemon = True
+    timer.start()

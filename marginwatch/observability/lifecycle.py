@@ -7,9 +7,10 @@ from collections.abc import Callable, Coroutine
 from typing import Any
 
 from models.errors import ServiceError
+from streams.tasks import CANCEL_AGAIN_S
+from streams.tasks import cancel_until_done as cancel_until_done
 
 STOP_GRACE_S = 20
-_CANCEL_AGAIN_S = 0.5
 
 Service = Callable[[asyncio.Event], Coroutine[Any, Any, None]]
 
@@ -24,14 +25,6 @@ def run_until_stopped(service: Service, *, grace_s: float = STOP_GRACE_S) -> Non
     asyncio.run(_supervise(service, grace_s))
 
 
-async def cancel_until_done(*tasks: asyncio.Task[Any]) -> None:
-    """Once is not enough: Python 3.11's `wait_for`, which both clients use, can swallow a cancellation."""
-    while running := [task for task in tasks if not task.done()]:
-        for task in running:
-            task.cancel()
-        await asyncio.wait(running, timeout=_CANCEL_AGAIN_S)
-
-
 async def _supervise(service: Service, grace_s: float) -> None:
     loop = asyncio.get_running_loop()
     stop = asyncio.Event()
@@ -39,7 +32,7 @@ async def _supervise(service: Service, grace_s: float) -> None:
 
     def cut_short() -> None:
         if running.cancel():
-            loop.call_later(_CANCEL_AGAIN_S, cut_short)
+            loop.call_later(CANCEL_AGAIN_S, cut_short)
 
     def on_signal(number: signal.Signals) -> None:
         if stop.is_set():
