@@ -1,0 +1,154 @@
+"""`marginwatch operator`."""
+
+import asyncio
+import functools
+import re
+from collections.abc import Callable
+from datetime import date, datetime, time
+from typing import Any, get_args
+
+import click
+
+from marginwatch.operating import carry_out, day_in_hand, make_command
+from marginwatch.options import Decorated, kafka_options, setting
+from models.errors import InputError
+from models.japan_time import JST
+from models.reference import ParameterName
+from models.rulebook import CUTOFFS
+from streams.settings import KafkaSettings
+
+Fields = dict[str, Any]
+
+_TIME_FORMS = "HH:MM on the trading day, or a date and time; Japan time unless it has an offset"
+_deadline_option = click.option(
+    "--deadline", metavar="TIME", help=f"In place of the rulebook's. {_TIME_FORMS}."
+)
+_SEQUELS = {
+    "rerun": "The new revision's events follow on the output topics.",
+    "declare_emergency": "Emergency margin runs on the 13:00 prices and positions.",
+}
+_NEXT_RUN = "It counts from the next run; to change one already made, use `marginwatch operator rerun`."
+
+
+@click.group("operator")
+def command() -> None:
+    """Decide what the rules leave to the clearing house. Each decision is published with who and why."""
+
+
+def _order(fields_of: Callable[..., Fields]) -> Decorated:
+    """Turns a function that gives a command's own fields into one that sends it."""
+
+    @setting("--who", required=True, help="Who decided.")
+    @click.option("--why", required=True, help="The reason, for the record.")
+    @click.option(
+        "--day",
+        type=click.DateTime(["%Y-%m-%d"]),
+        help="The trading day: today if open, else the last opened.",
+    )
+    @click.option("--at", metavar="TIME", help=f"Count as of this time, not now. {_TIME_FORMS}.")
+    @click.option("--print", "only_print", is_flag=True, help="Print the JSON, for a feed file; needs --day.")
+    @click.option(
+        "--wait", type=click.FloatRange(0), default=10, metavar="SECONDS", help="For a worker's answer."
+    )
+    @kafka_options
+    @functools.wraps(fields_of)
+    def send(
+        who: str,
+        why: str,
+        day: datetime | None,
+        at: str | None,
+        only_print: bool,
+        wait: float,
+        kafka: KafkaSettings,
+        **own: Any,
+    ) -> None:
+        if only_print and day is None:
+            raise click.UsageError("--print needs --day")
+        trading_day = day.date() if day else asyncio.run(day_in_hand(kafka))
+        fields = fields_of(**own) | {"who": who, "why": why, "trading_day": trading_day}
+        fields["time"] = _moment("--at", at, trading_day) if at else datetime.now(JST)
+        if fields.get("deadline"):
+            fields["deadline"] = _moment("--deadline", fields["deadline"], trading_day)
+        order = make_command(fields)
+        if only_print:
+            click.echo(order.model_dump_json())
+        elif applied := asyncio.run(carry_out(kafka, order, wait)):
+            click.echo(f"Recorded as {applied.id}. {_SEQUELS.get(order.type, _NEXT_RUN)}")
+        else:
+            click.echo(
+                f"Sent for {trading_day}, and kept until a worker can act on it. Do not send it again."
+            )
+
+    return send
+
+
+@command.command("override-price")
+@click.argument("instrument")
+@click.argument("price")
+@click.option(
+    "--cutoff", type=click.Choice(CUTOFFS), help="Only this run; else every run of the day from now on."
+)
+@_order
+def override_price(instrument: str, price: str, cutoff: str | None) -> Fields:
+    """Set a settlement price. Prices that follow it follow. A PRICE of `none` lifts the override."""
+    return {"type": "override_price", "instrument": instrument, "price": _number(price), "cutoff": cutoff}
+
+
+@command.command("declare-emergency")
+@_deadline_option
+@_order
+def declare_emergency(deadline: str | None) -> Fields:
+    """Run emergency margin today, whatever the market did."""
+    return {"type": "declare_emergency", "deadline": deadline}
+
+
+@command.command("change-parameter")
+@click.argument("group")
+@click.argument("parameter", type=click.Choice(get_args(ParameterName)), metavar="PARAMETER")
+@click.argument("value")
+@_order
+def change_parameter(group: str, parameter: str, value: str) -> Fields:
+    """Set one of a group's parameters from now on. PARAMETER is a column of parameters.csv."""
+    return {"type": "change_parameter", "group": group, "parameter": parameter, "value": _number(value)}
+
+
+@command.command("set-add-on")
+@click.argument("account")
+@click.argument("amount", metavar="YEN")
+@click.option("--kind", type=click.Choice(["position", "holiday"]), default="position", help="Which add-on.")
+@_order
+def set_add_on(account: str, amount: str, kind: str) -> Fields:
+    """Set an account's add-on until it is set again. `none` returns to the day folder's figure."""
+    yen = _number(amount)
+    if yen is not None and not (yen.isascii() and yen.isdigit() and len(yen) < 20):
+        raise InputError(f"YEN: {amount!r} is not a whole number of yen")
+    return {"type": "set_add_on", "account": account, "amount": yen and int(yen), "kind": kind}
+
+
+@command.command("rerun")
+@click.argument("cutoff", type=click.Choice(CUTOFFS))
+@_deadline_option
+@_order
+def rerun(cutoff: str, deadline: str | None) -> Fields:
+    """Make a run again as a new revision, with every decision so far. Calls that vanish are withdrawn."""
+    return {"type": "rerun", "cutoff": cutoff, "deadline": deadline}
+
+
+def _number(text: str) -> str | None:
+    if text.lower() == "none":
+        return None
+    # Only a comma between thousands: 31,5 may mean 31.5.
+    return text.replace(",", "") if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?", text) else text
+
+
+def _moment(flag: str, text: str, day: date) -> datetime:
+    try:
+        is_time_alone = ":" in text[:3]
+        moment = (
+            datetime.combine(day, time.fromisoformat(text.zfill(5)))
+            if is_time_alone
+            else datetime.fromisoformat(text)
+        )
+    except ValueError:
+        raise InputError(f"{flag}: {text!r} is not {_TIME_FORMS}") from None
+    return moment if moment.tzinfo else moment.replace(tzinfo=JST)

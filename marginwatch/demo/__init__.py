@@ -1,0 +1,1 @@
+"""The built-in crash day, played for a person to watch."""
