@@ -12,6 +12,7 @@ from models.errors import InputError
 from models.japan_time import from_us
 from models.margin import margin_model
 from models.margin.shocks import shocked
+from models.margin.unmarginable import blank_span_charge
 from models.messages import LARGEST_YEN
 from models.prices import from_units
 from models.reference import MarginMethod
@@ -84,6 +85,11 @@ def _standing(subject: Subject, scene: Scene) -> Standing | str:
             for name, cause in scene.missing(lacking).items():
                 causes.setdefault(cause, f"{name}: {cause}")
         return "; ".join(list(causes.values())[:_CAUSES_SHOWN]) or "its figures cannot be worked out"
+    market = scene.model.market
+    if scene.model.method == "span" and market.reference.margin_method == "var":
+        held = np.unique(scene.positions[rows].indices).tolist()
+        if blank := blank_span_charge(market, held):
+            return blank
     return Standing(
         risk=int(each.risk[row]),
         net_option_value=int(each.net_option_value[row]),

@@ -55,7 +55,9 @@ def value_collateral(
     )
 
 
-def deposit_of(market: Market, accounts: AccountColumns, row: int, balance: int, holdings: list[Holding]) -> int:
+def deposit_of(
+    market: Market, accounts: AccountColumns, row: int, balance: int, holdings: list[Holding]
+) -> int:
     """One account's `deposited`."""
     (_, classifications, _, values), _ = _valued_holdings(market, accounts, {row: holdings})
     return balance + int(values[classifications != _FOR_CLIENT].sum())

@@ -1,5 +1,7 @@
 """Why an instrument cannot be margined. Those who hold it are incomplete; it never counts as no risk."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from models.columns import Flags
@@ -39,3 +41,19 @@ def unmarginable_rows(market: Market, valuation: Valuation, methods: list[GroupM
         layout.is_option & np.isnan(valuation.underlying - valuation.dividends), "its underlying has no price"
     )
     return causes | valuation.unpriced
+
+
+def blank_span_charge(market: Market, rows: Iterable[int]) -> str | None:
+    """A day folder is checked for the charges of its own method only, so a VaR day may lack SPAN's."""
+    layout = layout_of(market)
+    for row in rows:
+        number = layout.group[row]
+        group = layout.groups[number]
+        needed = {
+            "intra_spread_charge": layout.first_month[number + 1] - layout.first_month[number] > 1,
+            "short_option_minimum": layout.is_option[row],
+        }
+        for charge, is_needed in needed.items():
+            if is_needed and getattr(market.reference.parameters.get(group), charge, None) is None:
+                return f"{group} has no {charge}"
+    return None

@@ -24,16 +24,21 @@ POSITIONS = (("P-HOUSE", FUTURE, 2), ("P-C", FUTURE, 1), ("Q-HOUSE", FUTURE, -3)
 SCENARIOS = Scenarios(["fall", "rise"], 2, {"NK225": GroupScenarios([-0.1, 0.04], [0.0, 0.0])})
 
 
-def start_of_day(accounts=ACCOUNTS, positions=POSITIONS, **reference):
+def start_of_day(accounts=ACCOUNTS, positions=POSITIONS, minimum=0, also_listed=(), **reference):
     listed = market(
         instrument(FUTURE, previous_settlement=30_000),
         instrument(PUT, previous_settlement=300, volatility=0.2),
         instrument(UNPRICED),
+        *also_listed,
         groups=[
             parameters(
-                "NK225", price_scan_range=1_000_000, volatility_scan_range=0.05, previous_close=30_000
+                "NK225",
+                price_scan_range=1_000_000,
+                volatility_scan_range=0.05,
+                short_option_minimum=minimum,
+                previous_close=30_000,
             ),
-            parameters("GOLD", price_scan_range=300_000),
+            parameters("GOLD", price_scan_range=300_000, delivery_month_charge=0),
         ],
         **{"margin_method": "span"} | reference,
     )

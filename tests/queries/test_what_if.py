@@ -45,6 +45,17 @@ def test_a_question_that_changes_nothing_changes_nothing():
         assert outcome.after == outcome.before
 
 
+def test_span_is_not_run_on_a_var_day_that_leaves_out_one_of_its_charges():
+    day = SmallDay(margin_method="var", scenarios=SCENARIOS, minimum=None)
+    span, var = ask(day, trades=[trade("sell", 1, PUT)])
+    assert (span.before.risk, span.after, span.unavailable) == (
+        1_000_000,
+        None,
+        "NK225 has no short_option_minimum",
+    )
+    assert (var.in_force, var.unavailable) == (True, None)
+
+
 def test_a_method_that_cannot_be_run_says_why():
     span, var = ask(SmallDay())
     assert (span.unavailable, var.before) == (None, None)
