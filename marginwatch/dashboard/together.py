@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Coroutine
 from typing import Any
 
-_CANCEL_AGAIN_S = 8  # longer than a Kafka client may take to close
+from marginwatch.observability.lifecycle import cancel_until_done
 
 
 async def until_one_ends(*jobs: Coroutine[Any, Any, object]) -> None:
@@ -13,8 +13,7 @@ async def until_one_ends(*jobs: Coroutine[Any, Any, object]) -> None:
     try:
         ended, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
     finally:
-        while running := [task for task in tasks if task.cancel()]:
-            await asyncio.wait(running, timeout=_CANCEL_AGAIN_S)
+        await cancel_until_done(*tasks)
         await asyncio.gather(*tasks, return_exceptions=True)
     for task in ended:
         if not task.cancelled():

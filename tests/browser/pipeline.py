@@ -1,12 +1,18 @@
 """The real service, as separate processes, with a small simulated crash day to play in parts."""
 
+import asyncio
 import csv
 import json
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from datetime import datetime
 
 from marginwatch.simulation.days import simulate_day
-from marginwatch.simulation.plan import Plan
+from marginwatch.simulation.plan import CRASH_DAY, Plan
 from marginwatch.stack import free_port
+from models.commands import Rerun
+from models.japan_time import JST
+from streams.commands import send_command
 from tests.support.dashboards import OPERATOR, VIEWER
 from tests.support.processes import kafka_environment, run_marginwatch, running_marginwatch
 from tests.support.receiver import LocalReceiver
@@ -19,7 +25,9 @@ FUTURE = "NK225F-2409"
 
 
 class Pipeline:
-    def __init__(self, folder, environment):
+    def __init__(self, folder, kafka, environment):
+        self._kafka = kafka
+        self._is_open = False
         self._folder = folder
         self._environment = environment
         self._port = free_port()
@@ -47,7 +55,18 @@ class Pipeline:
         self._dashboard.close()
 
     def open_day(self):
-        self.run("open-day", self._folder / "day")
+        if not self._is_open:
+            self.run("open-day", self._folder / "day")
+            self._is_open = True
+
+    def rerun(self, cutoff):
+        now = datetime.now(JST)
+        command = Rerun(
+            type="rerun", time=now, trading_day=CRASH_DAY, who="risk-desk", why="a test", cutoff=cutoff
+        )
+        # Playwright holds this thread's event loop.
+        with ThreadPoolExecutor() as thread:
+            thread.submit(asyncio.run, send_command(self._kafka, command)).result()
 
     def play_until(self, clock):
         """Plays what is left up to a time of the Monday."""
@@ -86,7 +105,7 @@ def running_pipeline(folder, kafka, redis_url):
             "MARGINWATCH_VIEWER_TOKENS": f"{VIEWER.name}={VIEWER.token}",
             "MARGINWATCH_WEBHOOK_SECRET": receiver.secret,
         }
-        pipeline = Pipeline(folder, environment)
+        pipeline = Pipeline(folder, kafka, environment)
         with pipeline.running("worker"), pipeline.running("notifier", "--webhook", receiver.url):
             try:
                 pipeline.start_dashboard()

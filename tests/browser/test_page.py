@@ -141,7 +141,7 @@ def test_what_if_shows_margin_before_and_after(closed):
     closed.get_by_role("button", name="Add a trade").click()
     closed.get_by_label("Instrument").fill(FUTURE)
     closed.get_by_label("Side").select_option("sell")
-    closed.get_by_label("Contracts").fill("400")
+    closed.get_by_label("Quantity").fill("400")
     closed.get_by_role("button", name="Work it out").click()
     scan_range = 1_620_000
     assert amounts(row(closed, "Initial margin"))[:3] == [n * scan_range for n in (1000, 600, -400)]
@@ -230,7 +230,7 @@ def test_it_says_when_it_is_stale_and_recovers_by_itself(closed, pipeline, redis
     expect(closed.get_by_role("status")).to_contain_text("Connection lost")
     expect(owed).to_be_visible()
 
-    pipeline.run("rerun", "emergency", "--who", "risk-desk", "--why", "while the page was away")
+    pipeline.rerun("emergency")
     pipeline.start_dashboard()
     expect(owed).to_contain_text("rev. 2")
     expect(closed.locator("#connection")).to_contain_text("Live")

@@ -81,7 +81,9 @@ def test_a_cookie_ends_at_its_time_and_with_its_token():
 
 
 async def test_a_command_is_signed_with_its_tokens_name(local, sent):
-    assert (await local.post("/api/commands", json=RERUN, headers=bearer(OPERATOR))).status_code == 202
+    order = RERUN | {"deadline": "2024-08-05T15:00:00+09:00"}
+    assert (await local.post("/api/commands", json=order, headers=bearer(OPERATOR))).status_code == 202
+    assert sent[0].deadline.hour == 15
     assert [(command.type, command.who, command.why) for command in sent] == [
         ("rerun", "risk-desk", "a bad print")
     ]
@@ -97,6 +99,7 @@ async def test_a_command_is_signed_with_its_tokens_name(local, sent):
         (bearer(OPERATOR) | {"Content-Type": "text/plain"}, {}, 415),
         (bearer(OPERATOR), {"who": "treasury"}, 422),
         (bearer(OPERATOR), {"why": "  "}, 422),
+        (bearer(OPERATOR), {"deadline": "2024-08-05T15:00:00"}, 422),
         (bearer(OPERATOR), {"why": "x" * 300_000}, 413),
     ],
 )

@@ -91,6 +91,7 @@ async def test_the_overview_has_the_slowest_clock_and_yesterdays_unpaid_call(kaf
     assert (overview["trading_day"], overview["clock"]) == ("2024-08-06", "2024-08-06T11:05:00+09:00")
     calls = overview["calls"]
     assert (calls["count"], calls["overdue"], calls["outstanding"]) == (2, 1, 4200)
+    assert calls["by_day"] == {"2024-08-05": 1, "2024-08-06": 1}
     assert [line["call"]["account"] for line in calls["first"]] == ["A", "C"]
 
 

@@ -53,5 +53,6 @@ export function duration(totalSeconds) {
   return hours < 48 ? `${hours} h ${String(allMinutes % 60).padStart(2, "0")} min` : `${Math.floor(hours / 24)} days`;
 }
 
-export const words = (code) => code.charAt(0).toUpperCase() + code.slice(1).replaceAll("_", " ");
+export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const words = (code) => sentence(code.replace("non_", "non-").replaceAll("_", " "));
 export const plural = (number, one, many = `${one}s`) => `${count(number)} ${number === 1 ? one : many}`;

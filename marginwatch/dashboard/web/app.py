@@ -90,6 +90,8 @@ def _answer(
 def _describe_invalid(error: RequestValidationError) -> str:
     """Without the values, which may be huge or secret."""
     faults = error.errors()[:_FAULTS_SHOWN]
+    if faults[0]["type"] == "json_invalid":
+        return "the body is not valid JSON"
     return "; ".join(
         f"{'.'.join(map(str, fault['loc'][1:])) or 'body'}: {fault['msg'][:200]}" for fault in faults
     )

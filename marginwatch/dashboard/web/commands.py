@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import Annotated, Any, get_args
 
 from fastapi import APIRouter, Body, Depends
-from pydantic import BaseModel, ConfigDict, create_model
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, create_model
 
 from marginwatch.dashboard.tokens import Holder
 from marginwatch.dashboard.web import access
@@ -35,13 +35,19 @@ def _without_stamps(command: type[BaseModel]) -> type[BaseModel]:
 
 
 Order: Any = functools.reduce(operator.or_, map(_without_stamps, get_args(Command)))
+_ORDER: TypeAdapter[BaseModel] = TypeAdapter(Annotated[Order, Field(discriminator="type")])
+
+
+def _read_as_json(body: object) -> BaseModel:
+    """FastAPI validates Python objects, among which a strict time cannot be text."""
+    return _ORDER.validate_json(json.dumps(body, default=repr))
 
 
 @router.post("/api/commands", status_code=202, summary="Send an operator's command")
 async def send(
     services: Served,
     holder: Annotated[Holder, Depends(access.operator)],
-    order: Annotated[Order, Body(discriminator="type")],
+    order: Annotated[Order, Body(), BeforeValidator(_read_as_json)],
 ) -> Command:
     """Answers once Kafka has the command. It is listed in `/api/commands` when it has been applied."""
     stamps = {"who": holder.name, "time": datetime.now(JST).isoformat()}

@@ -39,6 +39,7 @@ class OpenCalls(BaseModel):
     count: int
     overdue: int
     outstanding: int = Field(description="Of an account's calls on one day, only the largest counts.")
+    by_day: dict[date, int] = Field(description="`count`, by the day on which the calls were made.")
     first: list[DeliveredCall] = Field(description="The overdue, then the largest.")
 
 
@@ -155,12 +156,14 @@ async def _groups(store: Store, day: date | None) -> list[WatchedGroup]:
 async def _open_calls(services: Services, days: list[date]) -> OpenCalls:
     store = services.store
     states: Counter[str] = Counter()
-    outstanding, lines = 0, []
-    for shelf in (Shelf(tables.CALLS, day) for day in days):
+    outstanding, lines, by_day = 0, [], {}
+    for day in days:
+        shelf = Shelf(tables.CALLS, day)
         of_day = await store.count_kinds(shelf)
+        by_day[day] = sum(of_day[state] for state in OPEN_STATES)
         states.update(of_day)
         outstanding += await store.sum_of(shelf, "owed")
-        lines += await _first(store, tables.CALLS, shelf.day)
+        lines += await _first(store, tables.CALLS, day)
         if of_day["overdue"]:
             lines += (
                 await store.page(shelf, Selection("outstanding", True, kinds=["overdue"]), 0, _ROWS_SHOWN)
@@ -168,7 +171,8 @@ async def _open_calls(services: Services, days: list[date]) -> OpenCalls:
     owed = {line.call.id: line for line in lines if line.state in OPEN_STATES}
     first = sorted(owed.values(), key=lambda line: (line.state != "overdue", -line.outstanding))[:_ROWS_SHOWN]
     return OpenCalls(
-        count=sum(states[state] for state in OPEN_STATES),
+        count=sum(by_day.values()),
+        by_day=by_day,
         overdue=states["overdue"],
         outstanding=outstanding,
         first=await with_deliveries(services, first),

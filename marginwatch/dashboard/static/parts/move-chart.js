@@ -3,7 +3,6 @@ import { html, useEffect, useRef, useState } from "../html.js";
 import { Badge } from "./basics.js";
 import { landmarks, squeezed } from "./trading-time.js";
 
-const HEIGHT_PX = 132;
 const FONT = "11px sans-serif";
 const LABEL_WIDTH_PX = 46;
 const LEAST_SPAN_S = 1800;
@@ -12,15 +11,14 @@ const STAGE_TONES = { breached: "warn", confirmed: "bad", deferred: "warn", laps
 const colour = (name) => () => getComputedStyle(document.documentElement).getPropertyValue(name);
 
 // The series are the move, then the 90% and 100% levels above and below zero.
-function options(width, times, onPoint) {
+function options(size, times, onPoint) {
   const marks = (chart) => landmarks(times.current, chart.data[0], (chart.data[0].at(-1) * LABEL_WIDTH_PX) / (chart.width - LABEL_WIDTH_PX));
   const labels = (chart) => [...marks(chart).values()].map((timeS) => minutes(timeS * 1000));
   const level = (name, dash) => ({ stroke: colour(name), dash, width: 1, points: { show: false } });
   const axis = { stroke: colour("--muted"), font: FONT, ticks: { show: false }, gap: 3, grid: { stroke: colour("--rule"), width: 1 } };
   const levels = [level("--warn", [4, 3]), level("--warn", [4, 3]), level("--bad", []), level("--bad", [])];
   return {
-    width,
-    height: HEIGHT_PX,
+    ...size,
     padding: [6, 12, 0, 0],
     legend: { show: false },
     cursor: { y: false, drag: { x: false }, points: { show: false } },
@@ -53,8 +51,9 @@ function Plot({ data, label, onPoint }) {
   };
   useEffect(() => {
     const element = frame.current;
-    chart.current = new uPlot(options(element.clientWidth, times, onPoint), drawn(), element);
-    const resizes = new ResizeObserver(() => chart.current.setSize({ width: element.clientWidth, height: HEIGHT_PX }));
+    const size = () => ({ width: element.clientWidth, height: element.clientHeight });
+    chart.current = new uPlot(options(size(), times, onPoint), drawn(), element);
+    const resizes = new ResizeObserver(() => chart.current.setSize(size()));
     resizes.observe(element);
     return () => {
       resizes.disconnect();

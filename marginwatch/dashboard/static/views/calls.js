@@ -1,6 +1,6 @@
-import { duration, moment, NONE, plural, seconds, secondsBetween, words, yen, yenUnlessZero } from "../format.js";
+import { date, duration, moment, NONE, plural, seconds, secondsBetween, words, yen, yenUnlessZero } from "../format.js";
 import { html } from "../html.js";
-import { Badge, explained, Name, Panel, Tabs } from "../parts/basics.js";
+import { Badge, explained, Mark, Name, Panel, Tabs } from "../parts/basics.js";
 import { figure, Listing } from "../parts/table.js";
 import { link } from "../route.js";
 
@@ -77,7 +77,11 @@ export function Calls({ overview, day, params }) {
   const history = params.tab === "history";
   const tools = html`<${Tabs} label="Table" param="tab" choices=${[["calls", "Present state"], "history"]} chosen=${history ? "history" : "calls"} />`;
   const shared = { filter: { day }, searches: "accounts, participants", tools, empty: "No call has been made on this day." };
+  const earlier = Object.entries(overview.calls.by_day).filter(([madeOn, open]) => madeOn !== day && open);
   return html`
+    ${earlier.map(([madeOn, open]) => html`
+      <p class="banner warn"><${Mark} tone="warn" /><a href=${link("calls", { day: madeOn, "call-states.kind": "open" })}>${plural(open, "call")} still open from ${date(madeOn)}</a></p>
+    `)}
     <${Panel} title="Margin calls" note="Choose an account to see why it was called. An amount in brackets is part of a larger call on the same account. Time left is by the trading clock.">
       ${history
         ? html`<${Listing} name="call-events" order="arrival" columns=${historyColumns(day)} ...${shared} />`

@@ -1,7 +1,7 @@
 // From a call or a participant down to account, group, scenario, position and the print that set its price.
 import { useApi } from "../api.js";
 import { isCurrent } from "../assessment.js";
-import { count, date, moment, NONE, plural, price, roundedPrice, seconds, signedCount, signedYen, words, yen } from "../format.js";
+import { count, date, moment, NONE, plural, price, roundedPrice, seconds, sentence, signedCount, signedYen, words, yen } from "../format.js";
 import { html } from "../html.js";
 import { Badge, Empty, Mark, Name, Panel, Problem, Sum, Tabs } from "../parts/basics.js";
 import { runsMade } from "../parts/runs.js";
@@ -9,10 +9,11 @@ import { figure, Table } from "../parts/table.js";
 import { adjust, link } from "../route.js";
 
 const MOST_LISTED = 500;
+const ACCOUNTS_AT_FIRST = 5;
 const METHODS = { span: "SPAN", var: "VaR", preset: "Preset scenarios", historical: "Historical" };
 const CAUSES = { prices: "Prices", trades: "Trades", parameters: "Parameters and add-ons", collateral: "Collateral", basis: "The other run's formula" };
 
-const partRows = (parts) => parts.map(({ label, amount }) => [words(label), yen(amount)]);
+const partRows = (parts) => parts.map(({ label, amount }) => [sentence(label), yen(amount)]);
 
 const opener = (title, field, chosen, changes) => ({
   title,
@@ -37,7 +38,7 @@ function Totals({ answer }) {
     <div class="columns">
       <${Panel} title="Requirement" note=${call && `Called for ${yen(call.shortfall)}, due ${moment(call.deadline, answer.trading_day)}`}><${Sum} rows=${rows} /><//>
       <${Panel} title="What changed" note=${change && `Since the ${change.since_cutoff === "opening" ? "opening" : `${change.since_cutoff} run`} of ${date(change.since_day)}`}>
-        ${change ? html`<${Sum} rows=${changeRows} />` : html`<${Empty}>${words(answer.no_change_because ?? "There is no earlier run")}<//>`}
+        ${change ? html`<${Sum} rows=${changeRows} />` : html`<${Empty}>${sentence(answer.no_change_because ?? "There is no earlier run")}<//>`}
       <//>
     </div>
   `;
@@ -142,7 +143,7 @@ function Heading({ answer, params, overview }) {
 }
 
 export function Explain({ overview, day, params }) {
-  const { call, participant, account, run = "live", accounts, positions } = params;
+  const { call, participant, account, run = "live", accounts = ACCOUNTS_AT_FIRST, positions } = params;
   const answerable = call || isCurrent(overview);
   const tables = [!call && run === "live" ? "projections" : "progress"];
   const query = { call, participant, account, run, accounts, positions };
@@ -153,7 +154,7 @@ export function Explain({ overview, day, params }) {
   return html`
     <${Heading} answer=${answer} params=${params} overview=${overview} />
     <${Problem} error=${error} />
-    ${answer?.caveat && html`<p class="banner warn"><${Mark} tone="warn" />${words(answer.caveat)}</p>`}
+    ${answer?.caveat && html`<p class="banner warn"><${Mark} tone="warn" />${sentence(answer.caveat)}</p>`}
     ${!answer && !error && html`<${Empty}>Working it out…<//>`}
     ${answer && html`<${Totals} answer=${answer} /><${Accounts} answer=${answer} chosen=${opened} />`}
     ${opened && html`<${Groups} account=${opened} chosen=${group} run=${answer.run} current=${answer.trading_day === overview.current_day} />`}

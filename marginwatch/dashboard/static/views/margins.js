@@ -53,7 +53,7 @@ function tabsFor(day, warnAt) {
   const time = (title, field, clock) => figure(title, (row) => moment(row[field], day, clock));
   const tab = (title, note, order, empty, columns, more) => ({ title, note, order, empty, columns, ...more });
   return {
-    participants: tab("Participants", "Before the daily run, clients count only by what their own deposits lack.", "shortfall", NO_RUN, PARTICIPANTS, { byRun: true }),
+    participants: tab("Participants", "At the daily run each account must be covered by its own deposit. Before it, clients count only by what theirs lack.", "shortfall", NO_RUN, PARTICIPANTS, { byRun: true }),
     accounts: tab("Accounts", "Choose an account to see its groups, scenarios and positions.", "shortfall", NO_RUN, ACCOUNTS, { byRun: true }),
     projections: tab("Projected", "The intraday requirement if the cut-off were now. Not official.", "shortfall", "Nothing has been projected yet.", [
       ...projectionColumns(warnAt), time("As of", "as_of", seconds),

@@ -20,7 +20,7 @@ const FIGURES = [
 const TradeFields = ({ bind }) => html`
   <${NameField} label="Instrument" of="instruments" ...${bind("instrument")} />
   <${Choice} label="Side" choices=${[["buy", "Buy"], ["sell", "Sell"]]} ...${bind("side")} />
-  <${Field} label="Contracts"><${Input} required ...${WHOLE} ...${bind("quantity")} /><//>
+  <${Field} label="Quantity"><${Input} required ...${WHOLE} ...${bind("quantity")} /><//>
   <${Field} label="Price"><${Input} placeholder="Market" ...${DECIMAL} ...${bind("price")} /><//>
 `;
 
