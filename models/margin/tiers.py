@@ -42,13 +42,12 @@ class Assessment:
 
     def shortfalls(self) -> list[Shortfall]:
         """The calls that are due: daily for each account, and otherwise for each participant's house."""
-        minimum_call = self.market.reference.minimum_call or 0
         if self.cutoff == "daily":
             each = self.figures
-            due = self.accounts.is_direct & ~each.incomplete & (each.lacking > minimum_call)
+            due = self.accounts.is_direct & ~each.incomplete & (each.lacking > 0)
             columns = (np.arange(len(due)), each.requirement, each.deposited, each.lacking)
         else:
-            whole = self.participants
+            whole, minimum_call = self.participants, self.market.reference.minimum_call or 0
             due = (whole.incomplete_accounts == 0) & (whole.shortfall > minimum_call)
             columns = (self.accounts.house, whole.requirement, whole.deposited, whole.shortfall)
         return [Shortfall(*call) for call in zip(*(column[due].tolist() for column in columns), strict=True)]

@@ -78,7 +78,12 @@ def test_daily_each_account_is_called_against_its_own_deposit_without_mark_to_ma
     assert (whole.requirement, whole.client_requirement, whole.shortfall) == (1823, 823, 573)
 
 
-@pytest.mark.parametrize("cutoff", ["intraday", "daily"])
+def test_the_daily_run_calls_a_shortfall_however_small():
+    run = Run("daily", house("P", margin=1), minimum_call=100)
+    assert len(run.assessment.shortfalls()) == 1
+
+
+@pytest.mark.parametrize("cutoff", ["intraday", "emergency"])
 def test_a_shortfall_must_exceed_the_minimum_call(cutoff):
     run = Run(cutoff, house("P", margin=100), house("Q", margin=101), minimum_call=100)
     assert list(run.calls) == ["Q-HOUSE"]
