@@ -36,9 +36,18 @@ async def connected(client: _Client, settings: KafkaSettings) -> AsyncIterator[_
         except KafkaError as error:
             raise ServiceError(f"Kafka at {settings.servers} failed: {error}") from error
     finally:
-        close = getattr(client, "stop", None) or client.close
+        await _close(client)
+
+
+async def _close(client: Any) -> None:
+    close = getattr(client, "stop", None) or client.close
+    try:
         with suppress(TimeoutError, KafkaError):
             await asyncio.wait_for(close(), _CLOSE_TIMEOUT_S)
+    except asyncio.CancelledError:
+        # With its broker away, aiokafka cancels its own fetches and lets that escape from stop().
+        if (task := asyncio.current_task()) and task.cancelling():
+            raise
 
 
 def producer(settings: KafkaSettings, **options: Any) -> AbstractAsyncContextManager[AIOKafkaProducer]:

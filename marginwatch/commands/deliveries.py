@@ -12,6 +12,7 @@ from marginwatch.notifier.delivery import Delivery, DeliveryState
 from marginwatch.notifier.ledger import Ledger
 from marginwatch.options import Decorated, prefix_option, redis_options
 from marginwatch.redis_client import RedisSettings, connected_redis
+from marginwatch.terminal.narration import printable
 from models.errors import InputError
 
 _receiver_option = click.option("--receiver", help="Only this receiver's.")
@@ -120,4 +121,4 @@ def _print_table(deliveries: list[Delivery]) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         line = "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
-        click.echo("".join(character if character.isprintable() else "?" for character in line))
+        click.echo(printable(line))

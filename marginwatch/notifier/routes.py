@@ -17,13 +17,14 @@ from models.errors import InputError, describe_invalid
 from models.messages import Name
 
 FORMAT = 1
+_RECEIVER_NAME = re.compile(r"[\w.-]{1,64}")
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
 
 
 class _Entry(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
 
-    name: Annotated[str, Field(pattern=r"^[\w.-]{1,64}$")]
+    name: str
     participants: Annotated[list[Name], Field(min_length=1)] | None
     webhook: str | None = None
     secret: str | None = None
@@ -52,7 +53,7 @@ def _tables(path: Path) -> list[dict[str, Any]]:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not TOML: {error}") from None
     if document.pop("format", FORMAT) != FORMAT:
-        raise InputError(f"{path}: this marginwatch reads routes of format {FORMAT} only")
+        raise InputError(f"{path}: this marginwatch reads only routes with format = {FORMAT}")
     tables = document.pop("receiver", None)
     if document:
         raise InputError(f"{path}: unknown key {next(iter(document))!r}; each entry starts with [[receiver]]")
@@ -67,6 +68,8 @@ def _receiver(table: dict[str, Any]) -> Receiver:
     if participants != "all" and not isinstance(participants, list):
         raise InputError('participants must be a list such as ["P001"], or "all"')
     entry = _Entry.model_validate(table | {"participants": None if participants == "all" else participants})
+    if not _RECEIVER_NAME.fullmatch(entry.name):
+        raise InputError("name must be 1 to 64 letters, digits, dots, dashes and underscores, with no space")
     if unknown := sorted(set(entry.events) - set(NOTICE_TYPES)):
         raise InputError(f"events: {unknown[0]!r} is not one of {', '.join(NOTICE_TYPES)}")
     if "alert" in entry.events and entry.participants:

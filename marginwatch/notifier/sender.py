@@ -5,6 +5,8 @@ import logging
 from contextlib import aclosing, suppress
 from functools import partial
 
+from redis.exceptions import RedisError
+
 from marginwatch.notifier.delivery import Channel, Failure
 from marginwatch.notifier.ledger import Claim, Ledger
 from marginwatch.notifier.notices import Notice, parse_notice
@@ -35,24 +37,24 @@ class Sender:
     async def run(self, stop: asyncio.Event) -> None:
         """After `stop`, finishes the tries in hand and records them."""
         async with aclosing(self._open_channel()) as channel:
-            lease_s = channel.timeout_s * _LEASE_TIMEOUTS
-
-            async def claim() -> list[Claim]:
-                return (
-                    []
-                    if stop.is_set()
-                    else await self._ledger.claim(self._receiver.name, channel.at_once, lease_s)
-                )
-
             while not stop.is_set():
                 self._wanted.clear()
-                if claims := await self._status.despite_outage(claim):
+                if claims := await self._claim(channel):
                     failures = await asyncio.gather(*(self._try(channel, each) for each in claims))
                     down = all(failure and failure.unavailable for failure in failures)
                     self._failed_rounds = self._failed_rounds + 1 if down else 0
                 else:
                     with suppress(TimeoutError):
                         await asyncio.wait_for(self._wanted.wait(), self._timing.poll_s)
+
+    async def _claim(self, channel: Channel) -> list[Claim]:
+        """Nothing while Redis is away, so that a stop need not wait for it."""
+        lease_s = channel.timeout_s * _LEASE_TIMEOUTS
+        try:
+            return await self._ledger.claim(self._receiver.name, channel.at_once, lease_s)
+        except (RedisError, OSError) as error:
+            self._status.server_failed("Redis", error)
+            return []
 
     def _open_channel(self) -> Channel:
         destination = self._receiver.destination

@@ -11,6 +11,8 @@ from marginwatch.observability.endpoints import MetricsAddress, serve_endpoints
 from marginwatch.observability.lifecycle import cancel_until_done, run_until_stopped
 from marginwatch.stack import free_port
 from models.errors import ServiceError
+from streams.clients import connected
+from streams.settings import KafkaSettings
 
 
 async def test_the_checks_answer_503_with_the_reason():
@@ -76,3 +78,22 @@ async def test_a_task_that_swallows_a_cancellation_is_cancelled_again():
     await asyncio.sleep(0)
     await cancel_until_done(task)
     assert task.cancelled()
+
+
+def test_a_kafka_client_that_leaks_its_own_cancellation_does_not_spoil_a_clean_stop():
+    class ConsumerWithoutItsBroker:
+        async def start(self):
+            pass
+
+        async def stop(self):
+            raise asyncio.CancelledError
+
+    finished = []
+
+    async def service(stop):
+        async with connected(ConsumerWithoutItsBroker(), KafkaSettings()):
+            pass
+        finished.append(True)
+
+    run_until_stopped(service)
+    assert finished
