@@ -6,6 +6,7 @@ import json
 from datetime import date, datetime
 
 import pytest
+import redis
 
 from marginwatch.dashboard.store.tables import LISTED
 from marginwatch.dashboard.web.deliveries import summarise
@@ -67,6 +68,9 @@ async def test_calls_are_the_days_newest_revisions_less_those_withdrawn(kafka, r
     await publish(kafka, opened(), call("A"), call("B"), withdrawal(call("B")), *kept, *kept)
     async with running_dashboard(kafka, redis_url) as dashboard:
         assert (await dashboard.get("/api/calls")).json() == [json.loads(event.to_json()) for event in kept]
+        with redis.Redis.from_url(redis_url) as client:
+            client.flushall()
+        assert len((await dashboard.get("/api/calls")).json()) == 2  # never the part that has been rebuilt
         await publish(kafka, opened(NEXT_DAY))
         await answer_when(dashboard, "/api/calls", lambda calls: calls == [])
         assert len((await dashboard.get("/api/calls", params={"day": str(DAY)})).json()) == 2

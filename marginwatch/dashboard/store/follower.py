@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from redis import RedisError
 
 from marginwatch.dashboard.store.filing import Arrival, file_records
-from marginwatch.dashboard.store.redis_store import Store
+from marginwatch.dashboard.store.redis_store import Positions, Store
 from marginwatch.dashboard.together import until_one_ends, wanted
 from marginwatch.observability.secrets import redact
 from models import events
@@ -26,6 +26,7 @@ _BULK = (events.AccountMargin.topic, events.SettlementPrice.topic, events.Reject
 _LIVE = (topics.PROJECTIONS, topics.STATUS)
 # Each lane has a consumer of its own, so that a call never queues behind a run's account margins.
 _LANES = (tuple(name for name in topics.OUTPUTS if name not in (*_BULK, *_LIVE)), _LIVE, _BULK)
+_CALLS_LANE = 0
 _BATCH_RECORDS = 500
 _POLL_MS = 500
 _CHECK_EVERY_S = 2
@@ -41,7 +42,7 @@ class Follower:
     def __init__(self, kafka: KafkaSettings, store: Store) -> None:
         self._kafka = kafka
         self._store = store
-        self._lanes_level: set[int] = set()
+        self._lanes_level: dict[int, Positions] = {}  # with what each last stored
         self.problem: str | None = None
         self.lag_records = 0
         self.records_read = 0
@@ -52,6 +53,14 @@ class Follower:
     def caught_up(self) -> bool:
         """Whether it has stored all that the topics held when it last started or rebuilt."""
         return len(self._lanes_level) == len(_LANES)
+
+    async def has_calls(self) -> bool:
+        """Whether Redis has every call. It looks, since Redis may just have been emptied."""
+        positions = self._lanes_level.get(_CALLS_LANE)
+        offsets = await self._store.offsets()
+        return positions is not None and all(
+            offsets.get(name, 0) >= span[1] for name, span in positions.items()
+        )
 
     async def run(self) -> None:
         while wanted():
@@ -128,7 +137,7 @@ class Follower:
             client.assign(partitions)
             while await self._copy(number, client, partitions):
                 _log.warning("Redis has lost data; reading it from Kafka again")
-                self._lanes_level.discard(number)
+                self._lanes_level.pop(number, None)
                 self.rebuilds += 1
 
     async def _copy(self, number: int, client: AIOKafkaConsumer, partitions: list[TopicPartition]) -> bool:
@@ -147,7 +156,7 @@ class Follower:
                 return True
             stored = reached
             if all(max(firsts[partition], stored[partition]) >= ends[partition] for partition in partitions):
-                self._lanes_level.add(number)
+                self._lanes_level[number] = positions
         return False
 
     def _parse(self, fetched: dict[TopicPartition, list[Any]]) -> list[Arrival]:

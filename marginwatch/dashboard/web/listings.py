@@ -1,5 +1,7 @@
 """A paged listing and a CSV export for each table, and the plain list of calls."""
 
+import asyncio
+import time
 from collections.abc import AsyncIterator
 from datetime import date
 from typing import Annotated, Any, Generic, Literal
@@ -14,12 +16,14 @@ from marginwatch.dashboard.store.redis_store import Selection, Store
 from marginwatch.dashboard.store.shelves import Shelf
 from marginwatch.dashboard.store.tables import BY_NAME, Row, Table
 from marginwatch.dashboard.web.deliveries import DeliveredCall, with_deliveries
-from marginwatch.dashboard.web.services import DAY_MEANING, Day, Served, Services, chosen_day
+from marginwatch.dashboard.web.services import DAY_MEANING, Served, Services, chosen_day
 from marginwatch.dashboard.web.spreadsheet import csv_text
+from models.errors import ServiceError
 from models.events import MarginCall
 from models.rulebook import CUTOFFS, Cutoff
 
 LONGEST_PAGE = 1000
+_WAIT_FOR_CALLS_S = 15
 
 router = APIRouter(tags=["listings"])
 
@@ -48,10 +52,24 @@ class _Csv(StreamingResponse):
 
 
 @router.get("/api/calls", summary="The day's margin calls")
-async def calls(services: Served, day: Day) -> list[MarginCall]:
-    """The newest revision of each call, by cut-off and account, less those withdrawn."""
-    lines = await services.store.everything(Shelf(tables.CALLS, day))
+async def calls(
+    services: Served, day: Annotated[date | None, Query(description=DAY_MEANING)] = None
+) -> list[MarginCall]:
+    """The newest revision of each call, by cut-off and account, less those withdrawn.
+
+    While the calls are being read from Kafka it waits, and then refuses: it gives no part of the list.
+    """
+    await _until_calls_are_whole(services)
+    lines = await services.store.everything(Shelf(tables.CALLS, await chosen_day(services, day)))
     return sorted((line.call for line in lines if not line.withdrawal), key=lambda c: CUTOFFS.index(c.cutoff))
+
+
+async def _until_calls_are_whole(services: Services) -> None:
+    give_up_s = time.monotonic() + _WAIT_FOR_CALLS_S
+    while not await services.follower.has_calls():
+        if time.monotonic() > give_up_s:
+            raise ServiceError(services.follower.problem or "the calls are still being read from Kafka")
+        await asyncio.sleep(0.1)
 
 
 def _filters_of(table: Table[Any]) -> dict[str, Any]:

@@ -1,5 +1,5 @@
 // Each operator's command: its fields, what is sent, and what it means in words.
-import { date, price, words, yen } from "../format.js";
+import { moment, price, words, yen } from "../format.js";
 import { html } from "../html.js";
 import { Choice, DECIMAL, Field, Input, NameField, plainNumber, WHOLE } from "../parts/fields.js";
 
@@ -9,7 +9,7 @@ const PARAMETERS = choices("price_scan_range", "volatility_scan_range", "intra_s
 
 const deadlineField = (bind) => html`<${Field} label="Deadline, Japan time" hint="Leave empty for the rulebook's."><${Input} type="datetime-local" ...${bind("deadline")} /><//>`;
 const deadlineOf = (form) => (form.deadline ? `${form.deadline}:00+09:00` : null);
-const dueBy = ({ deadline }) => (deadline ? `, with calls due at ${deadline.slice(11, 16)} on ${date(deadline.slice(0, 10))}` : "");
+const dueBy = ({ deadline }) => (deadline ? `, with calls due at ${moment(deadline)} JST` : "");
 
 export const COMMANDS = {
   override_price: {
