@@ -2,6 +2,7 @@
 
 import signal
 import subprocess
+import threading
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -39,6 +40,7 @@ class Child:
                 start_new_session=True,
             )
         self.pid = self._process.pid
+        self._dismissal = threading.Lock()
         self._watchdog = subprocess.Popen(
             ["/bin/sh", "-c", _WATCHDOG, "watchdog", str(self.pid), str(STOP_TIMEOUT_S)],
             stdin=subprocess.PIPE,
@@ -51,7 +53,7 @@ class Child:
     def running(self) -> bool:
         if self._process.poll() is None:
             return True
-        if self._watchdog.returncode is None:
+        if self._dismissal.acquire(blocking=False):  # once, whichever thread sees the end first
             self._watchdog.communicate(b"\n")  # the id may now go to another process
         return False
 
