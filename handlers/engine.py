@@ -16,7 +16,7 @@ from handlers.machines import Machines
 from handlers.opening import known_on, plan_opening
 from handlers.output import Output, Stage
 from models.day import Directory, StartOfDay
-from models.events import Event
+from models.events import Alert, Event
 
 _LINES_AT_ONCE = 2000
 _SOURCE = "file"
@@ -35,8 +35,10 @@ class EngineState(Struct):
 
     machines: Machines
     days: list[OpenDay]
-    position: Position
-    parked: list[ParkedLines]
+    position: Position = Position()
+    parked_from: Position | None = None
+    parked: list[ParkedLines] = []
+    alerts_raised: dict[str, date] = {}
 
 
 class Engine:
@@ -45,7 +47,7 @@ class Engine:
     def __init__(
         self, state: EngineState | None = None, *, shards: int = 1, tolerances: Tolerances | None = None
     ) -> None:
-        state = state or EngineState(Machines.new(shards, shards), [], Position(), [])
+        state = state or EngineState(Machines.new(shards, shards), [])
         self.machines = state.machines
         self._layout = Layout((_SOURCE,), len(self.machines.market), len(self.machines.books))
         self._days = OpenDays(self._layout)
@@ -55,12 +57,21 @@ class Engine:
         self._router = Router(self._days, tolerances or Tolerances())
         self._source = Source(_SOURCE, "file", state.position)
         self._parked = state.parked
-        self._resume = state.position
+        self._source.parked_from = state.parked_from
+        self._alerts_raised = state.alerts_raised
         self.on_progress: Callable[[], None] = lambda: None
 
     @property
     def state(self) -> EngineState:
-        return EngineState(self.machines, self._records, self._resume, self._parked)
+        source = self._source
+        return EngineState(
+            self.machines,
+            self._records,
+            source.position,
+            source.parked_from,
+            self._parked,
+            self._alerts_raised,
+        )
 
     @property
     def messages_read(self) -> int:
@@ -84,18 +95,16 @@ class Engine:
         if opening is None:
             return
         is_new_day = opening.record.day not in self._days.days
-        self._records = [*(r for r in self._records if r.day != opening.record.day), opening.record][
-            -_DAYS_SAVED:
-        ]
+        earlier = [record for record in self._records if record.day != opening.record.day]
+        self._records = [*earlier, opening.record][-_DAYS_SAVED:]
+        first_kept = self._records[0].day
+        self._alerts_raised = {name: day for name, day in self._alerts_raised.items() if day >= first_kept}
         self._days.add(opening.record)
         frames = [*opening.books, ("settlement", 0, opening.market)]
         del start, opening  # a large book need not be held twice
         yield from self._settle(Output(frames))
         if is_new_day and self._parked:
-            parked, self._parked = self._parked, []
-            self._source.resume_at(self._resume)
-            for part in parked:
-                yield from self._read(part.label, ((number, text, None) for number, text in part.lines))
+            yield from self._read_parked()
         yield from self._settle(self._router.flush([self._source]))
 
     def feed(self, lines: Iterable[bytes], label: str = "feed.jsonl") -> Iterator[Event]:
@@ -107,6 +116,14 @@ class Engine:
         nudges.broadcast("market", self._layout.market_shards, Nudge())
         yield from self._settle(nudges)
 
+    def _read_parked(self) -> Iterator[Event]:
+        source, parked, self._parked = self._source, self._parked, []
+        counted = source.messages
+        source.resume_at(source.resume_position)
+        for part in parked:
+            yield from self._read(part.label, ((number, text, None) for number, text in part.lines))
+        source.messages = counted
+
     def _read(self, label: str, records: Iterator[InputRecord]) -> Iterator[Event]:
         source = self._source
         source.label = label
@@ -115,11 +132,13 @@ class Engine:
             for part in _apart_at_commands(batch):
                 self._router.read(source, part)
                 yield from self._settle(self._router.flush([source]))
-            self._resume = source.resume_position
             self.on_progress()
             if source.parked_from is not None:
                 first = 0 if was_parked else source.parked_from.offset
-                self._parked.append(ParkedLines(label, [(n, text) for n, text, _ in batch if n >= first]))
+                # What was rejected must not come back to life because another day has opened.
+                bad, source.rejected_while_parked = source.rejected_while_parked, set()
+                lines = [(number, text) for number, text, _ in batch if number >= first and number not in bad]
+                self._parked.append(ParkedLines(label, lines))
 
     def _settle(self, first: Output) -> Iterator[Event]:
         """Passes frames on until none is left."""
@@ -128,7 +147,7 @@ class Engine:
         while True:
             frames.extend(out.frames)
             out.frames.clear()
-            yield from out.events
+            yield from filter(self._is_news, out.events)
             for details in out.details:
                 yield from (record for record in details if isinstance(record, Event))
             if not frames:
@@ -136,6 +155,13 @@ class Engine:
             stage, shard, frame = frames.popleft()
             out = Output()
             self.machines.of(stage, shard).apply(frame, out)
+
+    def _is_news(self, event: Event) -> bool:
+        """A conflicting message raises its alert each time that it is read."""
+        if not isinstance(event, Alert):
+            return True
+        is_repeat, self._alerts_raised[event.id] = event.id in self._alerts_raised, event.trading_day
+        return not is_repeat
 
 
 def _apart_at_commands(batch: list[InputRecord]) -> Iterator[list[InputRecord]]:

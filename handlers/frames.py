@@ -34,6 +34,7 @@ class Batch(_Frame, frozen=True):
     late: list[LateMessage] = []
     marks: dict[str, Mark] = {}
     commands_seen: int = 0  # the end of the command topic when these messages had been read
+    revisions: dict[date, int] = {}  # of the directories that the rows were checked by
 
 
 class Nudge(_Frame, frozen=True):
@@ -112,6 +113,8 @@ class Watch(_Frame, frozen=True):
     """Settlement to a market shard, once the day's previous prices are known."""
 
     day: date
+    follows: date  # must be sealed first
+    revision: int  # of the day's directory
     edition: int
     sources: tuple[str, ...]
     runs_us: tuple[int, ...]

@@ -10,6 +10,7 @@ from msgspec import structs
 from models.events import Disagreement, event_id
 from models.prices import plain
 from models.reference import GroupParameters, History, Instrument, MarketReference, Spread, filled_from
+from models.rulebook import Rulebook
 
 # These move every day, so a new value is no disagreement.
 _DAILY_INPUTS = ("rate", "dividend_yield", "volatility", "final_price")
@@ -46,6 +47,12 @@ def merged_instruments(carried: Iterable[Instrument], given: list[Instrument]) -
     for row in given:
         rows[row.name] = filled_from(row, rows[row.name]) if row.name in rows else row
     return rows
+
+
+def with_underlyings(rows: list[Instrument], rulebook: Rulebook) -> set[str]:
+    """The names to keep listed: a future outlives its expiry while an option needs its price."""
+    on_futures = (row for row in rows if rulebook.products[row.product].formula == "futures_option")
+    return {row.name for row in rows} | {row.underlying for row in on_futures if row.underlying}
 
 
 def merged_parameters(

@@ -40,7 +40,9 @@ def _opening(folder: Path, engine: Engine, rulebook_overlay: str | None) -> Iter
 
 
 def save_state(engine: Engine, path: Path) -> None:
-    path.write_bytes(_STATE_MAGIC + encode(engine.state))
+    unfinished = path.with_name(f"{path.name}.part")
+    unfinished.write_bytes(_STATE_MAGIC + encode(engine.state))
+    unfinished.replace(path)
 
 
 def load_state(folder: Path) -> EngineState:

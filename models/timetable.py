@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import date, time
 
 from models.japan_time import at_us
-from models.rulebook import CUTOFFS, Cutoff, Rulebook, load_rulebook
+from models.rulebook import CUTOFFS, Cutoff, Rulebook
 
 Instants = tuple[int, int, int]  # intraday, emergency, daily
 
@@ -31,8 +31,3 @@ class Timetable:
 def cutoff_instants(day: date, rulebook: Rulebook, schedule: str) -> Instants:
     times = rulebook.schedules[schedule]
     return at_us(day, times.intraday), at_us(day, times.emergency), at_us(day, times.daily)
-
-
-def daily_cutoff_us(day: date, overlay: str, schedule: str) -> int:
-    """By the rulebook of that day, since closing times have moved."""
-    return cutoff_instants(day, load_rulebook(day, overlay), schedule)[-1]

@@ -1,7 +1,7 @@
 """Issues a run's calls, and withdraws those that a rerun finds are not owed."""
 
 from handlers.books.day import BookDay, CallRecord
-from handlers.books.life import CallLives, OpenCall, call_id
+from handlers.books.life import CallLives, OpenCall, call_id, followed_until_us
 from handlers.books.runs import Run
 from handlers.output import Output
 from models.events import CallWithdrawn, MarginCall, event_id
@@ -12,7 +12,7 @@ from models.rulebook import CUTOFFS
 def issue_calls(day: BookDay, run: Run, lives: CallLives, out: Output) -> None:
     snapshot, standing = run.snapshot, run.standing
     cutoff, revision, deadline = snapshot.cutoff, snapshot.revision, from_us(snapshot.deadline_us)
-    earlier, called = day.called.get(cutoff, {}), {}
+    earlier, called, ends_us = day.called.get(cutoff, {}), {}, followed_until_us(standing.market)
     for row, requirement, deposited, shortfall in run.assessment.shortfalls():
         account = standing.accounts.accounts[row]
         replaced = earlier.get(account.name)
@@ -38,12 +38,13 @@ def issue_calls(day: BookDay, run: Run, lives: CallLives, out: Output) -> None:
         counted = day.statements_through(account.name, CUTOFFS.index(cutoff))
         balance, holdings = int(standing.deposited[row]), standing.holdings.get(row, [])
         last = counted[-1].order if counted else (0, 0)
-        lives.begin(account.name, OpenCall(snapshot.day, cutoff, record, deposited, balance, holdings, last))
-    for name in earlier.keys() - called.keys():
-        if _is_unknown(run, name):
-            called[name] = earlier[name]  # not shown to be unfounded, so it stands
+        lives.begin(
+            account.name, OpenCall(snapshot.day, cutoff, record, deposited, balance, holdings, last, ends_us)
+        )
     for name, record in earlier.items():
-        if name not in called:
+        if name not in called and _is_unknown(run, name):
+            called[name] = record  # not shown to be unfounded, so it stands
+        elif name not in called:
             lives.end(name, snapshot)
             out.events.append(_withdrawal(run, name, record))
     day.called[cutoff] = called

@@ -1,5 +1,6 @@
 """What a books shard keeps for one trading day."""
 
+from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
 from zlib import crc32
@@ -31,6 +32,14 @@ class Statement(Struct, frozen=True, array_like=True, gc=False):
     @property
     def order(self) -> tuple[int, int]:
         return self.time_us, self.seq
+
+    def outdated_by(self, others: "Iterable[Statement]") -> "Statement":
+        """Without the parts that any of these states."""
+        deposited, holdings = self.deposited, self.holdings
+        for other in others:
+            deposited = deposited if other.deposited is None else None
+            holdings = holdings if other.holdings is None else None
+        return Statement(self.time_us, self.seq, self.slot, deposited, holdings)
 
 
 class CallRecord(Struct, frozen=True, array_like=True, gc=False):

@@ -12,13 +12,21 @@ from handlers.output import Output
 from models.accounts import Holding
 from models.events import CallStatus, event_id
 from models.events.calls import CallState
-from models.japan_time import NEVER_US, from_us
+from models.japan_time import NEVER_US, at_us, from_us
 from models.margin.collateral import deposit_of
+from models.market import Market
 from models.rulebook import Cutoff
 
 
 def call_id(day: date, cutoff: Cutoff, account: str, revision: int) -> str:
     return event_id(day, "call", cutoff, account, revision=revision)
+
+
+def followed_until_us(market: Market) -> int:
+    """A fixed time, before the daily run that drops the call's day."""
+    rules = market.rulebook
+    second_day = rules.calendar.next_business_day(market.day, 2)
+    return at_us(second_day, rules.schedules[rules.calls.collateral_schedule].intraday)
 
 
 class OpenCall(Struct, array_like=True):
@@ -29,10 +37,10 @@ class OpenCall(Struct, array_like=True):
     balance: int
     holdings: list[Holding]
     last_statement: tuple[int, int]
+    ends_us: int  # when it is followed no longer, or a rerun replaced or withdrew it
     paid: int = 0
     state: CallState = "issued"
     step: int = 0
-    ends_us: int = NEVER_US  # when a rerun replaced or withdrew it
 
 
 class CallLives(Struct):
@@ -58,7 +66,11 @@ class CallLives(Struct):
         if account in self.calls:
             self.stirred[account] = None
 
-    def forget_before(self, first_kept: date) -> None:
+    def forget_before(self, first_kept: date, days: dict[date, BookDay], out: Output) -> None:
+        for account, calls in self.calls.items():
+            for call in calls:
+                if call.day < first_kept:  # a worker that is catching up may not have followed it yet
+                    self._follow(account, call, call.ends_us, days, out)
         kept = {
             name: [call for call in calls if call.day >= first_kept] for name, calls in self.calls.items()
         }
@@ -84,28 +96,20 @@ class CallLives(Struct):
     def _follow(
         self, account: str, call: OpenCall, until_us: int, days: dict[date, BookDay], out: Output
     ) -> None:
-        deadline_us = call.terms.deadline_us
+        day, deadline_us = days[call.day], call.terms.deadline_us
         for statement in _statements_since(account, call, days):
             if statement.time_us > until_us:
                 self.stirred[account] = None
                 break
             if statement.time_us > deadline_us:
-                _change(account, call, days[call.day], deadline_us, call.paid, out, is_past_due=True)
+                _change(account, call, day, deadline_us, call.paid, out, is_past_due=True)
             call.last_statement = statement.order
             call.balance = call.balance if statement.deposited is None else statement.deposited
             call.holdings = call.holdings if statement.holdings is None else statement.holdings
-            paid = _paid(account, call, days[call.day])
-            _change(
-                account,
-                call,
-                days[call.day],
-                statement.time_us,
-                paid,
-                out,
-                is_past_due=call.state == "overdue",
-            )
+            paid = _paid(account, call, day)
+            _change(account, call, day, statement.time_us, paid, out, is_past_due=call.state == "overdue")
         if until_us >= deadline_us:
-            _change(account, call, days[call.day], deadline_us, call.paid, out, is_past_due=True)
+            _change(account, call, day, deadline_us, call.paid, out, is_past_due=True)
 
 
 def _statements_since(account: str, call: OpenCall, days: dict[date, BookDay]) -> list[Statement]:
@@ -113,8 +117,10 @@ def _statements_since(account: str, call: OpenCall, days: dict[date, BookDay]) -
     for day, book in days.items():
         if day >= call.day:
             statements += book.statements.get(account, ())
-        if day > call.day and account in book.restated:
-            statements.append(book.restated[account])
+        if day > call.day and (restated := book.restated.get(account)):
+            # The folder's figure is the day's opening one, which any statement of that day replaces.
+            overnight = (each for each in book.statements.get(account, ()) if each.order < restated.order)
+            statements.append(restated.outdated_by(overnight))
     newer = (statement for statement in statements if statement.order > call.last_statement)
     return sorted(newer, key=lambda statement: statement.order)
 

@@ -4,7 +4,7 @@ from datetime import date
 from itertools import chain
 from typing import Literal
 
-from msgspec import Struct, field, structs
+from msgspec import Struct, field
 
 from handlers.books.book import NO_BOOK, Book, columns_of
 from handlers.books.calls import issue_calls
@@ -16,10 +16,12 @@ from handlers.books.runs import detail_events, margin_run, report_incomplete
 from handlers.clocks import ShardClock, late_event
 from handlers.codec import Packed
 from handlers.frames import Batch, BooksOpening, Frame, OrdersDone, Snapshot
+from handlers.markets import market_of
 from handlers.output import Output
 from handlers.rows import DAILY_SLOT, SLOTS, BalanceRow, Rows
 from handlers.seqs import SeqAudit
 from models.events import Progress
+from models.japan_time import at_us
 from models.rulebook import Cutoff
 
 
@@ -83,14 +85,9 @@ class BooksShard(Struct):
         statement = Statement(time_us, seq, slot % SLOTS, deposited, holdings)
         if next_day and slot >= SLOTS:
             # It must not undo a newer balance that came on time, and is in the next day's opening book.
-            for newer in book.statements_through(account, DAILY_SLOT):
-                if newer.order > statement.order:
-                    deposited = deposited if newer.deposited is None else None
-                    holdings = holdings if newer.holdings is None else None
-            book, statement = (
-                self._day(next_day),
-                structs.replace(statement, deposited=deposited, holdings=holdings),
-            )
+            on_time = book.statements_through(account, DAILY_SLOT)
+            statement = statement.outdated_by(other for other in on_time if other.order > statement.order)
+            book = self._day(next_day)
         book.statements.setdefault(account, []).append(statement)
         self.lives.stir(account)
 
@@ -123,19 +120,20 @@ class BooksShard(Struct):
                 out.details.append(book_disagreements(date_, carried, book))
                 self._report(date_, "opening", day.openings[-1].revision, out)
             self._set_book(day, book)
-            self._note_restated(day, carried, book, close.run_us)
+            self._note_restated(day, carried, book, _morning_us(date_, close))
 
     def _set_book(self, day: BookDay, book: Book) -> None:
         day.book = Packed.of(book)
         day.audit.size_for(len(book.accounts))
         columns_of(day.book)  # now, so that the first cut-off does not wait for it
 
-    def _note_restated(self, day: BookDay, carried: Book, book: Book, closed_us: int) -> None:
+    def _note_restated(self, day: BookDay, carried: Book, book: Book, morning_us: int) -> None:
+        """As of the morning, so that it does not matter when the folder was opened."""
         for old, new in zip(carried.accounts, book.accounts, strict=False):
             if old.name in self.lives.calls:
                 holdings = book.holdings.get(old.name, [])
                 if (old.deposited, carried.holdings.get(old.name, [])) != (new.deposited, holdings):
-                    day.restated[old.name] = Statement(closed_us, -1, 0, new.deposited, holdings)
+                    day.restated[old.name] = Statement(morning_us, -1, 0, new.deposited, holdings)
                     self.lives.stir(old.name)
 
     def _run(self, snapshot: Snapshot, out: Output) -> None:
@@ -150,16 +148,21 @@ class BooksShard(Struct):
         self._report(snapshot.day, snapshot.cutoff, snapshot.revision, out)
         if snapshot.cutoff == "daily":
             day.openings = []
-            self._forget_before(day.carried_from or snapshot.day)
+            self._forget_before(day.carried_from or snapshot.day, out)
             self._carry_on(day, out)
 
-    def _forget_before(self, first_kept: date) -> None:
+    def _forget_before(self, first_kept: date, out: Output) -> None:
+        self.lives.forget_before(first_kept, self.days, out)
         self.first_day_kept = max(self.first_day_kept, first_kept)
         self.days = {day: book for day, book in self.days.items() if day >= first_kept}
-        self.lives.forget_before(first_kept)
 
     def _report(self, day: date, step: Cutoff | Literal["opening"], revision: int, out: Output) -> None:
         shard = f"books/{self.number}"
         out.details.append(
             [Progress(trading_day=day, step=step, revision=revision, shard=shard, shards=self.shards + 1)]
         )
+
+
+def _morning_us(day: date, close: Snapshot) -> int:
+    rules = market_of(close.reference).rulebook
+    return at_us(day, rules.schedules[rules.calls.collateral_schedule].day_open)

@@ -95,6 +95,8 @@ def standing_at(day: BookDay, slot: int, market: Market, add_ons: AddOns) -> Sta
             beyond.row.tolist(), beyond.col.tolist(), beyond.data.tolist(), strict=True
         ):
             unlisted.setdefault(row, {})[names[column]] = int(net)
+        for row, column in zip(*cost[:, size:].nonzero(), strict=True):  # closed, but its gain is unknown
+            unlisted.setdefault(int(row), {}).setdefault(names[column], 0)
         opening, traded, cost = opening[:, :size], traded[:, :size], cost[:, :size]
     deposited, holdings = columns.deposited.copy(), dict(columns.holdings)
     for account in day.statements:

@@ -12,8 +12,9 @@ from handlers.output import shard_of
 from models.contracts import resolve
 from models.day import Directory
 from models.japan_time import at_us, from_us
-from models.rulebook import load_rulebook
-from models.timetable import Timetable, cutoff_instants, daily_cutoff_us
+from models.reference import Instrument
+from models.rulebook import Product, load_rulebook
+from models.timetable import Timetable, cutoff_instants
 
 DAYS_KEPT = 12
 _GATES_KEPT = 3
@@ -55,9 +56,13 @@ class Gate:
         self.rulebook = rulebook = load_rulebook(self.day, overlay)
         self.next_day = rulebook.calendar.next_business_day(self.day)
         self.previous_day = rulebook.calendar.previous_business_day(self.day)
+        before = load_rulebook(self.previous_day, overlay)
         self.hours = {
             schedule: Hours(
-                daily_cutoff_us(self.previous_day, overlay, schedule),
+                # Closing times have moved, and a schedule may be new today.
+                cutoff_instants(
+                    self.previous_day, before if schedule in before.schedules else rulebook, schedule
+                )[-1],
                 cutoff_instants(self.day, rulebook, schedule)
                 + cutoff_instants(self.next_day, load_rulebook(self.next_day, overlay), schedule),
             )
@@ -80,7 +85,7 @@ class Gate:
         self.expired = frozenset(
             name
             for name, row in directory.instruments.items()
-            if row.expiry < self.day and rulebook.products[row.product].expires_by != "never"
+            if _has_expired(row, rulebook.products[row.product], self.day)
         )
         group_hours = {code: self.general_hours for code, row in rulebook.groups.items() if not row.family}
         group_hours |= dict.fromkeys(directory.parameters, self.general_hours)
@@ -93,6 +98,11 @@ class Gate:
         self.indices = {
             group: Route(shard_of(group, layout.market_shards), hours) for group, hours in group_hours.items()
         }
+
+
+def _has_expired(row: Instrument, product: Product, day: date) -> bool:
+    last_day = row.last_trading_day if product.is_delivered_future else row.expiry
+    return last_day < day and product.expires_by != "never"
 
 
 class OpenDays:
@@ -113,6 +123,11 @@ class OpenDays:
             self.days = sorted(self._records)[-DAYS_KEPT:]
             self._records = {day: self._records[day] for day in self.days}
             self.edition += 1
+
+    @property
+    def reopened(self) -> dict[date, int]:
+        """The revision of each day that has had additions."""
+        return {day: record.revision for day, record in self._records.items() if record.revision > 1}
 
     def directory(self, day: date) -> Directory:
         return self._records[day].directory.read_once()

@@ -25,7 +25,13 @@ class Outbox:
             rows = self._rows[stage, day] = [Rows() for _ in range(self._shards[stage])]
         return rows
 
-    def close(self, marks: dict[str, Mark], commands_seen: int, commands_read: int | None) -> Output:
+    def close(
+        self,
+        marks: dict[str, Mark],
+        commands_seen: int,
+        commands_read: int | None,
+        revisions: dict[date, int],
+    ) -> Output:
         """At most one frame for each shard, so that rows and the marks that cover them arrive together."""
         if commands_read is not None:
             self.out.frames.append(("settlement", 0, Orders(self.orders, commands_read)))
@@ -38,5 +44,5 @@ class Outbox:
                 }
                 late = self.late.get((stage, shard), [])
                 if days or late or marks:
-                    self.out.frames.append((stage, shard, Batch(days, late, marks, commands_seen)))
+                    self.out.frames.append((stage, shard, Batch(days, late, marks, commands_seen, revisions)))
         return self.out

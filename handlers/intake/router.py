@@ -87,7 +87,7 @@ class Router:
         commands_read, self._commands_read = self._commands_read, None
         if commands_read is None and outbox.orders:
             commands_read = 0  # a file's commands are in step with its messages already
-        return outbox.close(marks, commands_seen, commands_read)
+        return outbox.close(marks, commands_seen, commands_read, self.days.reopened)
 
     def report_expired(self, source: Source, first_kept: int) -> None:
         detail = (
@@ -181,7 +181,7 @@ class Router:
             self._outbox.out.alert(day, "silent_source", source.name, detail, f"{moment:%H%M%S}")
 
     def _reject(self, line: Line, cause: str) -> None:
-        line.source.rejected += 1
+        line.source.note_rejected(line.offset)
         day = self.days.day_on(line.source.clock_us)
         # The cause can change when names are added, and one id must never have two contents.
         name = event_id(day, "rejected", *line.address, f"{crc32(line.text, crc32(cause.encode())):08x}")

@@ -45,6 +45,7 @@ class Source:
         self.parked_from: Position | None = None
         self.parked_under: date | None = None  # the last open day at the time
         self.parked = 0
+        self.rejected_while_parked: set[int] = set()  # of a file's lines
 
     @property
     def position(self) -> Position:
@@ -59,6 +60,11 @@ class Source:
         if self.parked_from is None:
             self.parked_from = structs.replace(self.position, clock_us=self.record_clock_us)
             self.parked_under = last_open_day
+
+    def note_rejected(self, offset: int) -> None:
+        self.rejected += 1
+        if self.carries == "file" and self.parked_from is not None:
+            self.rejected_while_parked.add(offset)
 
     def skip_to(self, time_us: int) -> bool:
         """Moves the clock without the feed's word. False if it had already got there."""

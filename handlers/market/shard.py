@@ -18,8 +18,9 @@ class MarketShard(Struct):
     number: int
     clock: ShardClock = field(default_factory=ShardClock)
     days: dict[date, MarketDay] = {}
-    # A day's thresholds follow from the day before's prices, which may not be set yet.
+    # Rows wait for their day's thresholds, which follow from the day before's prices and from additions.
     unwatched: dict[date, list[Rows]] = {}
+    revisions: dict[date, int] = {}
     first_day_kept: date = date.min
 
     @property
@@ -29,6 +30,9 @@ class MarketShard(Struct):
     def apply(self, frame: Frame, out: Output) -> None:
         match frame:
             case Batch():
+                for day, revision in frame.revisions.items():
+                    if day >= self.first_day_kept:
+                        self.revisions[day] = max(revision, self.revisions.get(day, 0))
                 for day, rows in frame.days.items():
                     self._add(day, rows, out)
                 self.clock.note(frame)
@@ -36,17 +40,19 @@ class MarketShard(Struct):
                 self._watch(frame, out)
         self._count_late(out)
         passed_us = self.clock.passed_us
-        for _, market in sorted(self.days.items()):
+        for day, market in sorted(self.days.items()):
+            if self._is_unwatched(day):
+                continue
             market.lookout.announce(market.audit, NEVER_US if isinstance(frame, Nudge) else passed_us, out)
             market.audit.report_gaps(passed_us, out)
-            while market.sealed < SLOTS and passed_us >= market.watch.runs_us[market.sealed]:
+            while self._is_due(market):
                 self._seal(market, out)
 
     def _add(self, day: date, rows: Rows, out: Output) -> None:
-        if day in self.days:
-            self.days[day].add(rows, out)
-        elif day >= self.first_day_kept:
+        if self._is_unwatched(day):
             self.unwatched.setdefault(day, []).append(rows)
+        elif day in self.days:
+            self.days[day].add(rows, out)
 
     def _watch(self, watch: Watch, out: Output) -> None:
         market = self.days.get(watch.day)
@@ -54,9 +60,9 @@ class MarketShard(Struct):
             if watch.edition > market.watch.edition:
                 market.rewatch(watch)
         elif watch.day >= self.first_day_kept:
-            market = self.days[watch.day] = MarketDay.begin(watch)
-            for rows in self.unwatched.pop(watch.day, []):
-                market.add(rows, out)
+            self.days[watch.day] = MarketDay.begin(watch)
+        for rows in self.unwatched.pop(watch.day, []):
+            self._add(watch.day, rows, out)
         self.clock.expect(watch.sources)
 
     def _count_late(self, out: Output) -> None:
@@ -69,7 +75,15 @@ class MarketShard(Struct):
                     out.events.append(late_event(late))
 
     def _is_unwatched(self, day: date) -> bool:
-        return day not in self.days and day >= self.first_day_kept
+        if day not in self.days:
+            return day >= self.first_day_kept
+        return self.days[day].watch.revision < self.revisions.get(day, 0)
+
+    def _is_due(self, market: MarketDay) -> bool:
+        watch = market.watch
+        if market.sealed == SLOTS or self.clock.passed_us < watch.runs_us[market.sealed]:
+            return False
+        return watch.follows <= self.first_day_kept
 
     def _seal(self, market: MarketDay, out: Output) -> None:
         slot, day = market.sealed, market.watch.day
@@ -88,4 +102,5 @@ class MarketShard(Struct):
             # The day just closed stays, to tell its late messages from repeats.
             self.first_day_kept = max(self.first_day_kept, day)
             self.days = {kept: state for kept, state in self.days.items() if kept >= day}
+            self.revisions = {kept: revision for kept, revision in self.revisions.items() if kept >= day}
             self.unwatched = {kept: rows for kept, rows in self.unwatched.items() if kept >= day}

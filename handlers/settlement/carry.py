@@ -7,7 +7,7 @@ from decimal import Decimal
 from msgspec import structs
 
 from handlers.codec import Packed
-from handlers.merging import merged_spreads
+from handlers.merging import merged_spreads, with_underlyings
 from handlers.settlement.day import DayStart, SettlementDay
 from handlers.settlement.decisions import changed_parameters, command_of, parameter_changes, with_add_ons
 from models.candidates import SealedCandidates
@@ -25,14 +25,17 @@ def carried_into(next_day: date, closed: SettlementDay) -> DayStart:
     run, close = closed.latest_run("daily"), closed.close
     assert run is not None and close is not None and closed.start is not None
     prices = closed.prices(run)
-    reference = prices.market.reference
+    # What was opened after the run is in this, and not in the run's own.
+    reference = closed.start.reference.value
     commands = [command_of(order) for order in closed.orders]
     after_the_close = [command for place, command in enumerate(commands) if place not in run.orders_counted]
-    reviewed = reference.parameters | (close.review.parameters if close.review else {})
+    reviewed = reference.parameters | prices.market.reference.parameters
+    reviewed |= close.review.parameters if close.review else {}
+    added = [row for row in reference.instruments if row.name not in prices.market.row_of]
     carried = structs.replace(
         reference,
         trading_day=next_day,
-        instruments=_instruments(prices, closed.candidates("daily"), next_day),
+        instruments=_instruments(prices, closed.candidates("daily"), next_day) + added,
         parameters=changed_parameters(
             _with_closes(reviewed, prices.closes), parameter_changes(after_the_close)
         ),
@@ -59,11 +62,16 @@ def _with_closes(
 
 def _instruments(prices: Settlement, sealed: SealedCandidates, next_day: date) -> list[Instrument]:
     leading = _leading_months(prices.market, sealed, next_day)
+    staying = [
+        contract.instrument
+        for contract in prices.market.contracts
+        if contract.name not in prices.expiring and not _is_forgotten(contract, next_day)
+    ]
+    kept = with_underlyings(staying, prices.market.rulebook)
     rows = []
     for contract in prices.market.contracts:
         name, row = contract.name, contract.instrument
-        forgotten = next_day - row.expiry > _KEPT_PAST_EXPIRY and contract.product.expires_by != "never"
-        if name in prices.expiring or forgotten:
+        if name not in kept:
             continue
         price = prices.price(name)
         changes: dict[str, object] = {
@@ -75,6 +83,10 @@ def _instruments(prices: Settlement, sealed: SealedCandidates, next_day: date) -
             changes["previous_theoretical"] = prices.theoretical(name)
         rows.append(structs.replace(row, **changes))
     return rows
+
+
+def _is_forgotten(contract: Contract, day: date) -> bool:
+    return day - contract.instrument.expiry > _KEPT_PAST_EXPIRY and contract.product.expires_by != "never"
 
 
 def _leading_months(market: Market, sealed: SealedCandidates, next_day: date) -> set[str]:

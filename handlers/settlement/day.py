@@ -47,7 +47,8 @@ class Close(Struct, frozen=True):
 
 class SettlementDay(Struct):
     day: date
-    openings: list[MarketOpening]
+    follows: date  # the day opened before it, even across a gap
+    openings: list[MarketOpening] = []
     carried: DayStart | None = None
     start: DayStart | None = None  # None until the day before has closed
     announced: int = 0  # how many of the openings

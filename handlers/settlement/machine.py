@@ -42,7 +42,8 @@ class SettlementMachine(Struct):
     def _open(self, opening: MarketOpening, out: Output) -> None:
         if opening.day < self.last_closed:
             return
-        day = self.days.setdefault(opening.day, SettlementDay(opening.day, []))
+        follows = max((day for day in self.days if day < opening.day), default=date.min)
+        day = self.days.setdefault(opening.day, SettlementDay(opening.day, follows))
         if all(known.key != opening.key for known in day.openings):
             day.openings.append(opening)
             if day.start is not None or day.carried_from not in self.days:
@@ -114,10 +115,12 @@ class SettlementMachine(Struct):
             )
         elif not day.has_done(command.cutoff):
             return False
-        elif day.latest_run(command.cutoff) is None:
+        elif (earlier := day.latest_run(command.cutoff)) is None:
             out.events.append(refusal_event(order, "cutoff: there was no emergency run; declare one instead"))
         else:
             out.events.append(applied_event(order))
+            # A rerun that had to wait must not undo what came after it, and counted for the first run.
+            counted = tuple(sorted({*counted, *earlier.orders_counted}))
             make_run(day, command.cutoff, counted, out, rerun_order=place)
             if command.cutoff == "daily":
                 self._carry_on(day, out)

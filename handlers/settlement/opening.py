@@ -1,5 +1,7 @@
 """Begins a day's market from what was carried and what its folders gave."""
 
+from msgspec import structs
+
 from handlers.codec import Packed
 from handlers.frames import AddOns
 from handlers.markets import market_of
@@ -10,7 +12,7 @@ from handlers.settlement.watching import watches
 from models.events import DayOpened, Progress, event_id
 from models.japan_time import from_us
 from models.market import Market
-from models.rulebook import CUTOFFS
+from models.rulebook import CUTOFFS, load_rulebook
 
 
 def begin(day: SettlementDay, out: Output) -> None:
@@ -22,14 +24,16 @@ def begin(day: SettlementDay, out: Output) -> None:
         reference = merged_market(reference, opening.given.value)
         history = merged_history(history, opening.given.value.history)
     assert reference is not None
+    # A folder may drop a product of the user's own once it has expired, though it never got a final price.
+    products = load_rulebook(day.day, reference.rulebook_overlay).products
+    listed = [row for row in reference.instruments if row.product in products]
+    reference = structs.replace(reference, instruments=listed)
     day.start = DayStart(
         Packed.of(reference), Packed.of(PastPrices(history)), carried.add_ons if carried else AddOns()
     )
     day.edition += 1
     market = market_of(day.start.reference)
-    out.frames += [
-        ("market", shard, watch) for shard, watch in enumerate(watches(market, day.layout, day.edition))
-    ]
+    out.frames += [("market", shard, watch) for shard, watch in enumerate(watches(market, day))]
     if carried and not day.announced:
         out.details.append(market_disagreements(carried.reference.value, day.openings[0].given.value))
     if day.announced < len(day.openings):

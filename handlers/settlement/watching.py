@@ -4,8 +4,9 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from handlers.codec import Packed
-from handlers.frames import Layout, Levels, TriggerLevel, Watch
+from handlers.frames import Levels, TriggerLevel, Watch
 from handlers.output import shard_of
+from handlers.settlement.day import SettlementDay
 from models.market import Market
 from models.prices import to_units
 from models.settlement import average_from_us
@@ -44,9 +45,9 @@ def watched_move(market: Market, group: str, *, on_index: bool) -> WatchedMove |
     return None if origin is None else WatchedMove(group, month, origin, base_value, threshold)
 
 
-def watches(market: Market, layout: Layout, edition: int) -> list[Watch]:
+def watches(market: Market, day: SettlementDay) -> list[Watch]:
     """One for each market shard."""
-    instruments = [Levels() for _ in range(layout.market_shards)]
+    instruments = [Levels() for _ in range(day.layout.market_shards)]
     indices = Levels()
     reach = {group: _plausible_reach(market, group) for group in market.reference.parameters}
     for contract in market.contracts:
@@ -72,8 +73,10 @@ def watches(market: Market, layout: Layout, edition: int) -> list[Watch]:
     return [
         Watch(
             day=market.day,
-            edition=edition,
-            sources=layout.sources,
+            follows=day.follows,
+            revision=max(opening.revision for opening in day.openings),
+            edition=day.edition,
+            sources=day.layout.sources,
             runs_us=timetable.runs_us,
             day_open_us=timetable.at_us(rules.schedules[rules.calls.collateral_schedule].day_open),
             quote_time_us=timetable.at_us(rules.settlement.jgb_quotes_at),

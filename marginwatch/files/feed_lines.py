@@ -4,6 +4,7 @@ import asyncio
 import codecs
 import queue
 from collections.abc import AsyncIterator, Iterator
+from contextlib import suppress
 from io import BufferedIOBase
 from threading import Thread
 
@@ -17,14 +18,26 @@ def line_batches(stream: BufferedIOBase) -> Iterator[list[bytes]]:
     """As many lines as are ready, blank ones too. A line that is too long is cut, and stays too long."""
     unfinished = b""
     for block in _utf8_blocks(stream):
-        lines = (unfinished + block).splitlines(keepends=True)
+        text = unfinished + block
+        lines = text.splitlines(keepends=True)
         # A final CR may be half of a CRLF.
         unfinished = b"" if lines[-1].endswith(b"\n") else lines.pop()
         if len(unfinished) > LONGEST_MESSAGE_BYTES + 2:
             unfinished = unfinished[: LONGEST_MESSAGE_BYTES + 1] + unfinished[-1:]
-        yield [line.rstrip(b"\r\n")[: LONGEST_MESSAGE_BYTES + 1] for line in lines]
+        cut = [line.rstrip(b"\r\n")[: LONGEST_MESSAGE_BYTES + 1] for line in lines]
+        yield cut if text.isascii() else list(map(_as_utf8, cut))
     if unfinished:
-        yield [unfinished.rstrip(b"\r")[: LONGEST_MESSAGE_BYTES + 1]]
+        yield [_as_utf8(unfinished.rstrip(b"\r")[: LONGEST_MESSAGE_BYTES + 1])]
+
+
+def _as_utf8(line: bytes) -> bytes:
+    """Windows in Japan saves cp932. Files joined end to end have a byte order mark at each seam."""
+    if len(line) > LONGEST_MESSAGE_BYTES:
+        return line
+    for encoding in ("utf-8-sig", "cp932"):
+        with suppress(UnicodeDecodeError):
+            return line.decode(encoding).encode()
+    return line
 
 
 def _utf8_blocks(stream: BufferedIOBase) -> Iterator[bytes]:

@@ -1,8 +1,10 @@
 """A day's events boiled down to a page."""
 
+from bisect import insort
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import date
+from operator import itemgetter
 
 from marginwatch.terminal.narration import narrate, yen
 from models import events
@@ -16,6 +18,7 @@ _SECTIONS = {
     "parameter_change": "Parameters",
     "operator_command": "Operators",
     "call_withdrawn": "Calls withdrawn",
+    "call_status": "Calls of an earlier replay",
     "disagreement": "Where the folder differs from what was carried",
     "unpriced": "Without a price",
     "alert": "Alerts",
@@ -30,7 +33,7 @@ class DaySummary:
         self.counts: Counter[str] = Counter()
         self._opened: events.DayOpened | None = None
         self._per_run: Counter[tuple[str, str, int]] = Counter()
-        self._lines: dict[str, list[str]] = defaultdict(list)
+        self._lines: dict[str, list[tuple[float, str]]] = defaultdict(list)
         self._narrated: Counter[str] = Counter()
         self._calls: dict[str, events.MarginCall] = {}
         self._states: dict[str, events.CallStatus] = {}
@@ -47,12 +50,15 @@ class DaySummary:
                 self._calls[event.id] = event
             case events.CallStatus():
                 self._states[event.call_id] = event
+                if self._per_run or event.call_id in self._calls:
+                    return  # shown beside its call
             case events.CallWithdrawn():
                 self._calls.pop(event.call_id, None)
         if event.type in _SECTIONS and (line := narrate(event)):
             self._narrated[event.type] += 1
             if self._narrated[event.type] <= _LINES_A_SECTION:
-                self._lines[event.type].append(line)
+                moment = event.time.timestamp() if isinstance(event, events.SpanTrigger) else 0
+                insort(self._lines[event.type], (moment, line), key=itemgetter(0))
 
     def lines(self) -> Iterator[str]:
         method = {"span": "SPAN", "var": "VaR"}[self._opened.margin_method] if self._opened else ""
@@ -62,7 +68,7 @@ class DaySummary:
             yield from self._run(cutoff)
         for kind, title in _SECTIONS.items():
             if self._lines[kind]:
-                yield from ("", title, *(f"  {line}" for line in self._lines[kind]))
+                yield from ("", title, *(f"  {line}" for _, line in self._lines[kind]))
                 yield from _and_more(self._narrated[kind])
 
     def _run(self, cutoff: str) -> Iterator[str]:

@@ -37,7 +37,10 @@ def extended(
     for name, value in today.items():
         if value > 0:  # a ratio needs a positive base
             grown[name] = {**history.get(name, {}), market.day: value}
-    return trimmed(Past(grown, market.rulebook, market.day))
+    try:
+        return trimmed(Past(grown, market.rulebook, market.day))
+    except NotCalculable:  # the calendar is shorter than the longest period, so nothing is too old
+        return grown
 
 
 def trimmed(past: Past) -> History:

@@ -101,6 +101,10 @@ class Product(_Table):
     def is_option(self) -> bool:
         return self.rule.endswith("_option")
 
+    @property
+    def is_delivered_future(self) -> bool:
+        return self.expires_by == "delivery" and not self.is_option
+
 
 class Trigger(_Table):
     judged_on: Literal["index", "leading_month"]
