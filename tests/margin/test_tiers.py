@@ -80,7 +80,7 @@ def test_daily_each_account_is_called_against_its_own_deposit_without_mark_to_ma
 
 def test_the_daily_run_calls_a_shortfall_however_small():
     run = Run("daily", house("P", margin=1), minimum_call=100)
-    assert len(run.assessment.shortfalls()) == 1
+    assert list(run.calls) == ["P-HOUSE"]
 
 
 @pytest.mark.parametrize("cutoff", ["intraday", "emergency"])
