@@ -1,0 +1,134 @@
+"""Prints a second, from the topic until validated and durable: one worker, and three peers.
+
+Each contestant starts and takes a few prints. It is then frozen while the backlog is written, and timed
+from the thaw. So neither start-up nor the producer's work counts, for any of them.
+"""
+
+import asyncio
+import json
+from collections.abc import Awaitable, Callable
+from contextlib import AsyncExitStack, ExitStack
+from functools import partial
+from statistics import median
+from time import monotonic
+
+from aiokafka.admin import AIOKafkaAdminClient
+
+from benchmarks.lab import Figures, Lab, note, require, summary
+from benchmarks.prints import Prints, Sent, last_of, require_saved
+from benchmarks.processes import Process, running_worker
+from benchmarks.service import Service, connected_service
+from marginwatch.simulation.days import simulate_day
+from marginwatch.simulation.plan import Plan
+from streams import topics
+from streams.clients import connected, consumer
+from streams.publisher import Parcel, send_parcel
+from streams.settings import KafkaSettings
+
+_WARM_UP_PRINTS = 2000
+_POLL_S = 0.02
+
+
+class Race:
+    def __init__(self, lab: Lab) -> None:
+        self._lab = lab
+        self._start = simulate_day(Plan(instruments=lab.sizes.instruments, prints=0)).start
+        self._feed = Prints(self._start.market)
+        self._warm_up = self._feed.take(_WARM_UP_PRINTS)
+        self._backlog = self._feed.take(lab.sizes.prints)
+        self.worker_cpu_s: list[float] = []
+
+    async def ours(self, worker_count: int = 1) -> float:
+        async with connected_service(self._lab.fresh_kafka()) as service, AsyncExitStack() as stack:
+            await service.open_day(self._start)
+            workers = [
+                await stack.enter_async_context(running_worker(self._lab, service.kafka))
+                for _ in range(worker_count)
+            ]
+            await send_parcel(service.sender, self._feed.parcel(self._warm_up, service.kafka))
+            await workers[0].doing(service.until_idle())
+            before_s = [worker.cpu_s for worker in workers]
+            rate = await self._timed(service, workers, self._backlog, service.until_durable)
+            self.worker_cpu_s = [
+                worker.cpu_s - cpu_s for worker, cpu_s in zip(workers, before_s, strict=True)
+            ]
+            await require_saved(service, last_of(self._warm_up + self._backlog))
+        return rate
+
+    async def peer(self, name: str, count: int) -> float:
+        backlog, lab = self._backlog[:count], self._lab
+        async with connected_service(lab.fresh_kafka()) as service:
+            kafka, total = service.kafka, _WARM_UP_PRINTS + count
+            await send_parcel(service.sender, self._feed.parcel(self._warm_up, kafka))
+            arguments = (kafka.servers, kafka.prefix, kafka.partitions, _WARM_UP_PRINTS, total, lab.folder)
+            with Process(lab, kafka, f"benchmarks.peers.{name}", *arguments) as peer:
+                await peer.until_it_says("warmed up")
+                # Quix commits its offsets once its changelog is flushed. The others say when they are done.
+                done = partial(_until_committed, service, total) if name == "quix_state" else None
+                rate = await self._timed(
+                    service, [peer], backlog, done or partial(peer.until_it_says, "done")
+                )
+            if name != "bare_loop":
+                wanted = {key: sent.seq for key, sent in last_of(self._warm_up + backlog).items()}
+                require(await _changelog_seqs(kafka) == wanted, f"the changelog of {name}")
+        return rate
+
+    async def _timed(
+        self,
+        service: Service,
+        processes: list[Process],
+        backlog: list[Sent],
+        until_done: Callable[[], Awaitable[None]],
+    ) -> float:
+        parcel: Parcel = self._feed.parcel(backlog, service.kafka)
+        with ExitStack() as frozen:
+            for process in processes:
+                frozen.enter_context(process.frozen())
+            await send_parcel(service.sender, parcel)
+        began_s = monotonic()
+        await processes[0].doing(until_done())
+        return len(backlog) / (monotonic() - began_s)
+
+
+async def measure(lab: Lab) -> Figures:
+    race, sizes = Race(lab), lab.sizes
+    contestants: dict[str, Callable[[], Awaitable[float]]] = {
+        "ours": race.ours,
+        "bare": partial(race.peer, "bare_loop", sizes.prints),
+        "quix": partial(race.peer, "quix_state", sizes.quix_prints),
+        "faust": partial(race.peer, "faust_table", sizes.faust_prints),
+    }
+    rates: dict[str, list[float]] = {name: [] for name in contestants}
+    for _ in range(sizes.rounds):
+        for name, run in contestants.items():
+            rates[name].append(await run())
+            note(f"{name}: {rates[name][-1]:,.0f} prints a second")
+    ours = median(rates["ours"])
+    ratios = {f"ingest_vs_{name}": ours / median(rates[name]) for name in ("faust", "quix", "bare")}
+    return ratios | {"prints_per_s": {name: summary(runs) for name, runs in rates.items()}}
+
+
+async def _until_committed(service: Service, total: int) -> None:
+    kafka = service.kafka
+    feeds = service.layout.of(kafka, topics.TRADES, topics.QUOTES)
+    async with connected(AIOKafkaAdminClient(**kafka.client_options()), kafka) as admin:
+        while True:
+            commits = await admin.list_consumer_group_offsets(f"{kafka.prefix}-peer", partitions=feeds)
+            if sum(commit.offset for commit in commits.values()) == total:
+                return
+            await asyncio.sleep(_POLL_S)
+
+
+async def _changelog_seqs(kafka: KafkaSettings) -> dict[tuple[str, str], int]:
+    """The last print's seq for each type and instrument, as a peer would recover it."""
+    seqs = {}
+    async with consumer(kafka) as client:
+        client.subscribe([name for name in await client.topics() if f"{kafka.prefix}-peer" in name])
+        while not client.assignment():
+            await asyncio.sleep(_POLL_S)
+        for partition, end in (await client.end_offsets(list(client.assignment()))).items():
+            while await client.position(partition) < end:
+                for record in (await client.getmany(partition, timeout_ms=100)).get(partition, ()):
+                    kept = json.loads(record.value)
+                    seqs[kept["type"], kept["instrument"]] = kept["seq"]
+    return seqs

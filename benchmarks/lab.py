@@ -1,0 +1,68 @@
+"""What every benchmark is given, and what it gives back."""
+
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+from time import perf_counter
+from typing import Any
+
+import click
+
+from marginwatch.stack import LocalStack
+from streams.settings import KafkaSettings
+
+POSITIONS_PER_ACCOUNT = 20
+
+Figures = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Sizes:
+    rounds: int = 3
+    instruments: int = 20_000
+    accounts: int = 100_000
+    # The slower a contestant, the fewer of the same records it gets: each runs for some seconds.
+    prints: int = 2_000_000
+    quix_prints: int = 500_000
+    faust_prints: int = 40_000
+    prints_per_s: int = 20_000
+    breaches: int = 500
+    long_feed_steps: int = 10
+    scale_accounts: tuple[int, ...] = (10_000, 100_000, 1_000_000)
+
+
+FULL = Sizes()
+QUICK = Sizes(1, 1_000, 3_000, 100_000, 20_000, 4_000, 2_000, 30, 3, (1_000, 3_000))
+
+
+@dataclass(frozen=True)
+class Lab:
+    stack: LocalStack
+    folder: Path
+    sizes: Sizes
+
+    def fresh_kafka(self) -> KafkaSettings:
+        """The default settings, under a prefix that nothing has used."""
+        return KafkaSettings(self.stack.kafka.address, f"bench{secrets.token_hex(4)}")
+
+
+def require(is_right: object, what: str) -> None:
+    """A wrong result has no speed."""
+    if not is_right:
+        raise click.ClickException(f"wrong result: {what}")
+
+
+def note(text: str) -> None:
+    click.echo(f"  {text}")
+
+
+def seconds_of(work: Callable[[], object]) -> float:
+    began_s = perf_counter()
+    work()
+    return perf_counter() - began_s
+
+
+def summary(runs: list[float]) -> Figures:
+    return {"median": median(runs), "runs": runs}
