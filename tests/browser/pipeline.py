@@ -1,20 +1,14 @@
 """The real service, as separate processes, with a small simulated crash day to play in parts."""
 
-import asyncio
 import csv
 import json
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
-from datetime import datetime
+from contextlib import contextmanager
 
 from marginwatch.simulation.days import simulate_day
-from marginwatch.simulation.plan import CRASH_DAY, Plan
+from marginwatch.simulation.plan import Plan
 from marginwatch.stack import free_port
-from models.commands import Rerun
-from models.japan_time import JST
-from streams.commands import send_command
 from tests.support.dashboards import OPERATOR, VIEWER
-from tests.support.processes import kafka_environment, run_marginwatch, running_marginwatch
+from tests.support.forks import Forks
 from tests.support.receiver import LocalReceiver
 from tests.support.waiting import until
 
@@ -25,48 +19,36 @@ FUTURE = "NK225F-2409"
 
 
 class Pipeline:
-    def __init__(self, folder, kafka, environment):
-        self._kafka = kafka
-        self._is_open = False
-        self._folder = folder
+    def __init__(self, forks, environment):
+        self._forks = forks
         self._environment = environment
         self._port = free_port()
-        self._dashboard = ExitStack()
-        self._unplayed = _write_day(folder / "day")
+        self._folder = forks.folder
+        self._dashboard = None
+        self._is_open = False
+        self._unplayed = _write_day(self._folder / "day")
         self.address = f"http://127.0.0.1:{self._port}/"
 
-    def run(self, *arguments):
-        result = run_marginwatch(*arguments, environment=self._environment)
-        assert result.returncode == 0, result.stderr
+    def start(self, *arguments):
+        return self._forks.start(*arguments, environment=self._environment)
 
-    def running(self, name, *arguments):
-        return running_marginwatch(
-            name, *arguments, log=self._folder / f"{name}.log", environment=self._environment
-        )
+    def run(self, *arguments):
+        command = self.start(*arguments)
+        until(lambda: not command.running)
+        assert command.status == 0, command.output()
 
     def start_dashboard(self, *flags):
-        child = self._dashboard.enter_context(
-            self.running("dashboard", "--port", self._port, "--simulated", *flags)
-        )
-        until(lambda: f"ready {self.address}" in child.output() or not child.running)
-        assert child.running, child.output()
+        self._dashboard = started = self.start("dashboard", "--port", self._port, "--simulated", *flags)
+        until(lambda: f"ready {self.address}" in started.output() or not started.running)
+        assert started.running, started.output()
 
     def kill_dashboard(self):
-        self._dashboard.close()
+        self._dashboard.kill()
 
     def open_day(self):
         if not self._is_open:
             self.run("open-day", self._folder / "day")
             self._is_open = True
-
-    def rerun(self, cutoff):
-        now = datetime.now(JST)
-        command = Rerun(
-            type="rerun", time=now, trading_day=CRASH_DAY, who="risk-desk", why="a test", cutoff=cutoff
-        )
-        # Playwright holds this thread's event loop.
-        with ThreadPoolExecutor() as thread:
-            thread.submit(asyncio.run, send_command(self._kafka, command)).result()
 
     def play_until(self, clock):
         """Plays what is left up to a time of the Monday."""
@@ -98,17 +80,15 @@ def _append(path, row):
 
 @contextmanager
 def running_pipeline(folder, kafka, redis_url):
-    with LocalReceiver() as receiver:
-        environment = kafka_environment(kafka) | {
+    with LocalReceiver() as receiver, Forks(kafka, folder) as forks:
+        environment = {
             "MARGINWATCH_REDIS": redis_url,
             "MARGINWATCH_OPERATOR_TOKENS": f"{OPERATOR.name}={OPERATOR.token}",
             "MARGINWATCH_VIEWER_TOKENS": f"{VIEWER.name}={VIEWER.token}",
             "MARGINWATCH_WEBHOOK_SECRET": receiver.secret,
         }
-        pipeline = Pipeline(folder, kafka, environment)
-        with pipeline.running("worker"), pipeline.running("notifier", "--webhook", receiver.url):
-            try:
-                pipeline.start_dashboard()
-                yield pipeline
-            finally:
-                pipeline.kill_dashboard()
+        pipeline = Pipeline(forks, environment)
+        pipeline.start("worker")
+        pipeline.start("notifier", "--webhook", receiver.url)
+        pipeline.start_dashboard()
+        yield pipeline

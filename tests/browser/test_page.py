@@ -230,7 +230,7 @@ def test_it_says_when_it_is_stale_and_recovers_by_itself(closed, pipeline, redis
     expect(closed.get_by_role("status")).to_contain_text("Connection lost")
     expect(owed).to_be_visible()
 
-    pipeline.rerun("emergency")
+    pipeline.run("operator", "rerun", "emergency", "--who", "risk-desk", "--why", "while the page was away")
     pipeline.start_dashboard()
     expect(owed).to_contain_text("rev. 2")
     expect(closed.locator("#connection")).to_contain_text("Live")

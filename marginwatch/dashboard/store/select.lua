@@ -14,12 +14,14 @@ for _, kind in ipairs(query.kinds) do
 end
 
 local words, ending, any_kind = query.words, query.ending, #query.kinds == 0
+for place, word in ipairs(words) do words[place] = string.lower(word) end
+
 local function matches(name)
   if not (any_kind or of_kind[name]) then return false end
   if ending ~= '' and string.sub(name, -#ending) ~= ending then return false end
   local folded = #words > 0 and string.lower(name)
   for _, word in ipairs(words) do
-    if not string.find(folded, string.lower(word), 1, true) then return false end
+    if not string.find(folded, word, 1, true) then return false end
   end
   return true
 end
