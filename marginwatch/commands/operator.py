@@ -65,7 +65,7 @@ def _order(fields_of: Callable[..., Fields]) -> Decorated:
         if only_print and day is None:
             raise click.UsageError("--print needs --day")
         trading_day = day.date() if day else asyncio.run(day_in_hand(kafka))
-        fields = fields_of(**own) | {"who": who, "why": why, "trading_day": trading_day}
+        fields: Fields = fields_of(**own) | {"who": who, "why": why, "trading_day": trading_day}
         fields["time"] = _moment("--at", at, trading_day) if at else datetime.now(JST)
         if fields.get("deadline"):
             fields["deadline"] = _moment("--deadline", fields["deadline"], trading_day)
