@@ -36,7 +36,6 @@ class Agents:
         self._recovered_generation: int | None = None
         self._reassigning = asyncio.Lock()
         self.app.on_rebalance_complete.connect(self._on_recovered)
-        defences.resume_at(self.app, self._positions)
         defences.shorten_fetch_wait(self.app)
 
     @property
@@ -60,7 +59,8 @@ class Agents:
         log = defences.unacknowledged_topic(self.app, name(topics.log_of(stage)), shards)
 
         async def agent(stream: StreamT[bytes]) -> None:
-            await defences.handle_or_die(stream.events(), self._take, self._die)
+            async for event in stream.events():
+                await self._take(event)
 
         self.app.agent(log, name=stage)(agent)
         return defences.raw_table(self.app, stage, name(topics.changelog_of(stage)), shards)
@@ -70,21 +70,20 @@ class Agents:
         runner = self.runners.get(TopicPartition(message.topic, message.partition))
         if runner is not None:
             assert message.value is not None
-            # Faust cancels an agent when partitions move, and a frame must never be half applied.
+            # In a task of its own: Faust would answer a failure by going on with the next record.
             taking = self._watched(
                 runner.take(message.offset, message.value, round(message.timestamp * 1000))
             )
-            await asyncio.shield(taking)
-
-    def _positions(self) -> dict[TP, int]:
-        return {TP(*log): runner.state.position for log, runner in self.runners.items()}
+            await asyncio.wait([taking])
 
     async def _on_recovered(self, *_: object, **__: object) -> None:
         generation = self.app.consumer_generation_id
         assigned = {
             TopicPartition(*log) for log in self.app.consumer.assignment() if log.topic in self._stages
         }
-        await asyncio.shield(self._watched(self._reassign(assigned, generation)))
+        await asyncio.wait([self._watched(self._reassign(assigned, generation))])
+        positions = {TP(*log): runner.state.position for log, runner in self.runners.items()}
+        await defences.resume_at(self.app, positions)
 
     async def _reassign(self, assigned: set[TopicPartition], generation: int) -> None:
         async with self._reassigning:

@@ -16,7 +16,8 @@ from handlers.machines import Machine
 from streams.wire import Joiner, pieces_of
 
 _Machine = TypeVar("_Machine", bound=Machine)
-_MANIFEST = b"/manifest/"
+_MANIFEST = b"/manifest"
+_LONGEST_ROOT_IN_MANIFEST_BYTES = 500_000
 
 # Sets entries, or deletes those whose value is None, and returns once that is durable.
 Write = Callable[[dict[bytes, bytes | None]], Awaitable[None]]
@@ -30,26 +31,31 @@ class ShardState(Struct, Generic[_Machine]):
 
 class Manifest(Struct, frozen=True):
     position: int
-    root: str
+    root: bytes  # empty if it is long enough to be a part itself
+    root_digest: str
     parts: dict[str, list[bytes]]  # digest -> its pieces' keys
 
 
 class Image(Struct, frozen=True):
     position: int
-    root: str
+    root: bytes
+    root_digest: str
     parts: dict[str, bytes]
 
     @classmethod
     def of(cls, state: ShardState[Machine]) -> "Image":
-        data, parts = encode_apart(state)
-        root = digest_of(data)
-        return cls(state.position, root, parts | {root: data})
+        root, parts = encode_apart(state)
+        # Most checkpoints are then one record, and recovery reads every record that compaction has left.
+        if len(root) <= _LONGEST_ROOT_IN_MANIFEST_BYTES:
+            return cls(state.position, root, "", parts)
+        digest = digest_of(root)
+        return cls(state.position, b"", digest, parts | {digest: root})
 
 
 def newest_manifest(entries: Mapping[bytes, bytes]) -> Manifest | None:
     """Of those whose pieces are all there."""
     manifests: list[Manifest] = [
-        decode(value, Manifest) for key, value in entries.items() if _MANIFEST in key
+        decode(value, Manifest) for key, value in entries.items() if key.endswith(_MANIFEST)
     ]
     whole = (
         each for each in manifests if all(key in entries for keys in each.parts.values() for key in keys)
@@ -59,7 +65,8 @@ def newest_manifest(entries: Mapping[bytes, bytes]) -> Manifest | None:
 
 def restored(manifest: Manifest, entries: Mapping[bytes, bytes], kind: type[Machine]) -> ShardState[Machine]:
     parts = {digest: b"".join(entries[key] for key in keys) for digest, keys in manifest.parts.items()}
-    state: ShardState[Machine] = decode_apart(parts[manifest.root], parts, ShardState[kind])  # type: ignore[valid-type]
+    root = manifest.root or parts[manifest.root_digest]
+    state: ShardState[Machine] = decode_apart(root, parts, ShardState[kind])  # type: ignore[valid-type]
     return state
 
 
@@ -83,8 +90,10 @@ class CheckpointWriter:
             }
             await self._write(dict(pieces))
             parts[digest] = list(pieces)
-        manifest_key = b"%s%s%d" % (self._prefix, _MANIFEST, image.position)
-        await self._write({manifest_key: encode(Manifest(image.position, image.root, parts))})
+        manifest_key = self._prefix + _MANIFEST
+        await self._write(
+            {manifest_key: encode(Manifest(image.position, image.root, image.root_digest, parts))}
+        )
         needed = {manifest_key, *(key for keys in parts.values() for key in keys)}
         await self._write(dict.fromkeys(sorted(self._standing - needed)))
         self._parts, self._standing = parts, needed

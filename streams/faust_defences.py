@@ -1,14 +1,15 @@
 """Every place where Faust 0.15.3 would lose, repeat or expose something, and what we do about it.
 
 Skipped and repeated records are dealt with by `ShardRunner.take`, which trusts only its own position.
+Nothing is left to Faust's exactly-once mode, which is off when embedded and does not cover output topics.
 """
 
 import asyncio
-from collections.abc import AsyncIterable, Awaitable, Callable
+from collections.abc import Mapping
 from typing import Any
 
 import faust
-from faust.types import TP, EventT, TopicT
+from faust.types import TP, TopicT
 
 from streams.checkpoints import key_prefix
 from streams.settings import KafkaSettings
@@ -16,7 +17,7 @@ from streams.settings import KafkaSettings
 SESSION_TIMEOUT_S = 6
 HEARTBEAT_S = 0.5
 _FETCH_WAIT_MS = 100
-_RECORD_BYTES = 1_048_576
+_FETCH_BYTES = 4 << 20
 _QUEUED_RECORDS = 64
 
 
@@ -26,25 +27,17 @@ def guarded_app(settings: KafkaSettings) -> faust.App:
         broker=[f"kafka://{server}" for server in settings.servers.split(",")],
         broker_credentials=_credentials(settings),
         store="memory://",
-        # Its exactly-once mode is off when embedded, and leaves output topics outside the transaction.
-        processing_guarantee="at_least_once",
         # Its web server would serve the tables to anyone, on every address.
         web_enabled=False,
-        # It would make topics with partition counts that crash the agents; `ensure_topics` makes them.
-        topic_allow_declare=False,
+        # It would make a topic of its own, with settings that are not the operator's.
         topic_disable_leader=True,
-        consumer_auto_offset_reset="earliest",
         # By default a dead worker keeps its partitions for a minute.
         broker_session_timeout=SESSION_TIMEOUT_S,
         broker_heartbeat_interval=HEARTBEAT_S,
-        broker_rebalance_timeout=30,
-        stream_recovery_delay=0,
-        stream_wait_empty=False,
-        stream_buffer_maxsize=_QUEUED_RECORDS,
+        # A standby would hold other shards' checkpoints in memory, and frames may be a megabyte each.
         table_standby_replicas=0,
-        producer_acks=-1,
-        producer_max_request_size=_RECORD_BYTES,
-        consumer_max_fetch_size=4 * _RECORD_BYTES,
+        stream_buffer_maxsize=_QUEUED_RECORDS,
+        consumer_max_fetch_size=_FETCH_BYTES,
         loop=asyncio.get_running_loop(),
     )
 
@@ -102,29 +95,16 @@ def forget_shard(table: Any, shard: int) -> None:
         table.data.pop(key, None)
 
 
-async def handle_or_die(
-    events: "AsyncIterable[EventT[bytes]]",
-    handle: "Callable[[EventT[bytes]], Awaitable[None]]",
-    die: Callable[[BaseException], None],
-) -> None:
-    """Faust would restart a failed agent on the next record, with its state half changed."""
-    async for event in events:
-        try:
-            await handle(event)
-        except Exception as error:
-            die(error)
-            await asyncio.Event().wait()
-
-
-def resume_at(app: faust.App, positions: Callable[[], dict[TP, int]]) -> None:
-    """After recovery, read on from the checkpoints. Faust would go back to offsets that we never commit."""
+async def resume_at(app: faust.App, positions: Mapping[TP, int]) -> None:
+    """Called as recovery ends. Faust would resume first, and then seek to offsets that we never commit."""
     consumer: Any = app.consumer
 
-    async def perform_seek() -> None:
-        assigned = consumer.assignment()
-        await consumer.seek_wait({log: offset for log, offset in positions().items() if log in assigned})
+    async def stay() -> None:
+        pass
 
-    consumer.perform_seek = perform_seek
+    consumer.perform_seek = stay
+    assigned = consumer.assignment()
+    await consumer.seek_wait({log: offset for log, offset in positions.items() if log in assigned})
 
 
 def shorten_fetch_wait(app: faust.App) -> None:
@@ -144,6 +124,14 @@ def changelog_read(app: faust.App) -> int:
     """Changes for as long as recovery gets anywhere. Faust itself would wait for ever."""
     recovery: Any = app.tables.recovery  # type: ignore[attr-defined]
     return sum(offset or 0 for offset in recovery.active_offsets.values())
+
+
+async def stop_app(app: faust.App) -> None:
+    """After a crash, stopping can fail half way and leave agents that keep the process from ending."""
+    try:
+        await app.stop()
+    except RuntimeError:
+        await app._stop_children()
 
 
 async def crash_of(app: faust.App, starting: "asyncio.Task[None]") -> BaseException:

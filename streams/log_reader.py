@@ -8,7 +8,12 @@ from time import monotonic
 from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
-from aiokafka.errors import GroupAuthorizationFailedError, KafkaError, TopicAuthorizationFailedError
+from aiokafka.errors import (
+    GroupAuthorizationFailedError,
+    KafkaError,
+    MessageSizeTooLargeError,
+    TopicAuthorizationFailedError,
+)
 
 from models.errors import ServiceError
 from streams.clients import consumer
@@ -17,6 +22,7 @@ from streams.settings import KafkaSettings
 OUTAGE_BORNE_S = 120
 _RETRY_S = 0.3
 _POLL_MS = 100
+_FINAL_ANSWERS = (GroupAuthorizationFailedError, TopicAuthorizationFailedError, MessageSizeTooLargeError)
 
 _Result = TypeVar("_Result")
 _log = logging.getLogger(__name__)
@@ -28,7 +34,7 @@ async def through_outages(request: Callable[[], Awaitable[_Result]]) -> _Result:
     while True:
         try:
             return await request()
-        except (TopicAuthorizationFailedError, GroupAuthorizationFailedError):
+        except _FINAL_ANSWERS:
             raise
         except (KafkaError, TimeoutError, ConnectionError) as error:
             if monotonic() > give_up:

@@ -18,7 +18,7 @@ from streams.admin import ensure_topics
 from streams.agents import Agents
 from streams.bookmarks import Bookmarks, checkpoint_group
 from streams.clients import connected, consumer, producer
-from streams.faust_defences import crash_of
+from streams.faust_defences import crash_of, stop_app
 from streams.intake import Intake, connected_intake
 from streams.log_reader import OUTAGE_BORNE_S, log_reader
 from streams.publisher import Publisher
@@ -41,8 +41,12 @@ class Worker:
     def __init__(self, intake: Intake, agents: Agents, chores: list[Chore]) -> None:
         self._intake, self._agents, self._chores = intake, agents, chores
 
+    @property
+    def heard_at(self) -> float:
+        return self._intake.polled_at
+
     def fault(self) -> str | None:
-        silent_s = monotonic() - self._intake.polled_at
+        silent_s = monotonic() - self.heard_at
         return f"Kafka has not answered for {silent_s:.0f} seconds" if silent_s > _UNHEALTHY_AFTER_S else None
 
     def unreadiness(self) -> str | None:
@@ -61,7 +65,7 @@ class Worker:
         finally:
             await cancel_until_done(*tasks)
             await self._agents.close()
-            await asyncio.wait([asyncio.create_task(self._agents.app.stop())], timeout=_STOPPING_GRACE_S)
+            await asyncio.wait([asyncio.create_task(stop_app(self._agents.app))], timeout=_STOPPING_GRACE_S)
 
     async def _finish(self, stop: asyncio.Event) -> None:
         """Finishing only spares the next owner some work, so it need not wait for a broker that is away."""

@@ -4,6 +4,7 @@ import asyncio
 import os
 import threading
 from datetime import datetime
+from functools import partial
 
 import click
 
@@ -15,6 +16,7 @@ from marginwatch.options import kafka_options, log_options, metrics_options, set
 from models.japan_time import JST, to_us
 from streams.settings import KafkaSettings
 from streams.silence import SilencePolicy
+from streams.supervisor import Supervisor
 from streams.worker import connected_worker
 
 _EXIT_GRACE_S = 15
@@ -47,13 +49,14 @@ def command(
     """Run one Faust worker. Run more to share the partitions; stop any with SIGTERM or Ctrl-C."""
     offset_us = to_us(rehearse_at.replace(tzinfo=JST)) - to_us(datetime.now(JST)) if rehearse_at else 0
 
+    supervisor = Supervisor(
+        partial(connected_worker, kafka, tolerances, SilencePolicy(silence_grace, offset_us))
+    )
+
     async def service(stop: asyncio.Event) -> None:
         try:
-            async with (
-                connected_worker(kafka, tolerances, SilencePolicy(silence_grace, offset_us)) as worker,
-                serve_endpoints(metrics, health=worker.fault, readiness=worker.unreadiness),
-            ):
-                await worker.run(stop)
+            async with serve_endpoints(metrics, health=supervisor.fault, readiness=supervisor.unreadiness):
+                await supervisor.run(stop)
         finally:
             _exit_soon()
 

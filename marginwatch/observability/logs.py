@@ -19,6 +19,7 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _ROUTINE = re.compile(
     "Heartbeat failed for group .* because it is rebalancing|Group Coordinator Request failed: .Error 15"
     "|Marking the coordinator dead|Topic .* is not available during auto-create"
+    "|Unable connect to .*Connect call failed"
 )
 
 

@@ -1,0 +1,139 @@
+"""Bad, late and future messages, and a partition that falls silent."""
+
+import asyncio
+import json
+from datetime import datetime, timedelta
+
+from marginwatch.opening import open_folder
+from models.japan_time import JST
+from streams import intake, topics
+from streams.clients import producer
+from tests.streams.days import feed, line_of, topic_and_key
+from tests.support.comparing import assert_same, of_type, published, records_on
+from tests.support.waiting import eventually
+
+GRACE_S = 1
+JUST_PAST_ELEVEN = ("--silence-grace", GRACE_S, "--rehearse-at", "2024-08-05T11:00:30")
+
+
+def trade(time, **fields):
+    plain = {"instrument": "NK225F-2409", "seq": 10**6, "price": 30000, "quantity": 1}
+    return line_of(type="trade", time=time, **plain | fields)
+
+
+async def test_a_bad_late_or_future_message_is_reported_and_changes_no_result(kafka, forks, day):
+    forks.worker()
+    await open_folder(kafka, day.folder)
+    morning, rest = day.split("11:30")
+    await feed(kafka, morning)
+    tomorrow = (datetime.now(JST) + timedelta(days=1)).isoformat()
+    causes = {
+        b"{not json": "JSON",
+        b"\xff\xfe\x00": "JSON",
+        None: "JSON",
+        trade("2024-08-05T11:29:00+09:00", instrument="NOPE"): "'NOPE' is not known",
+        trade("2024-07-01T10:00:00+09:00"): "neither this trading day nor the next",
+        trade(tomorrow): "later than its Kafka record",
+        line_of(type="heartbeat", time=tomorrow): "later than its Kafka record",
+    }
+    last_seq = max(
+        m["seq"]
+        for m in map(json.loads, day.lines)
+        if (m["type"], m.get("instrument")) == ("trade", "NK225F-2409")
+    )
+    late = trade("2024-08-05T10:59:59+09:00", seq=last_seq + 1, price=33000)
+    async with producer(kafka) as client:
+        sent = [
+            await client.send_and_wait(kafka.topic(topics.TRADES), value, key=b"key", partition=1)
+            for value in (*causes, late)
+        ]
+    await feed(kafka, rest)
+
+    events = await published(kafka)
+
+    reports = {
+        event["place"]: events.pop(event["id"])
+        for event in of_type(events, "rejected") + of_type(events, "late")
+    }
+    *rejections, lateness = [
+        reports.pop(f"{each.topic} partition 1 offset {each.offset} line 1") for each in sent
+    ]
+    assert [
+        report
+        for report, cause in zip(rejections, causes.values(), strict=True)
+        if cause not in report["cause"]
+    ] == []
+    assert (lateness["type"], lateness["missed_cutoff"], lateness["message"]) == (
+        "late",
+        "intraday",
+        late.decode(),
+    )
+    assert not reports
+    assert_same(events, day.expected)
+
+
+async def feed_the_morning_without_accounts(kafka, day):
+    """The accounts topic says nothing after 10:00."""
+    await open_folder(kafka, day.folder)
+    early, _ = day.split("10:00")
+    await feed(kafka, early)
+    later = day.split("11:10")[0][len(early) :]
+    others = [line for line in later if (topic_and_key(line) or [""])[0] != topics.ACCOUNTS]
+    await feed(kafka, others, beating=set(topics.FEEDS) - {topics.ACCOUNTS})
+
+
+async def longest_idleness_s(kafka):
+    reports = [json.loads(record.value) for record in await records_on(kafka, topics.STATUS)]
+    return max((source["idle_seconds"] for each in reports for source in each.get("sources", ())), default=0)
+
+
+async def test_after_the_grace_a_cutoff_goes_ahead_names_the_silent_source_and_alerts(kafka, forks, day):
+    await feed_the_morning_without_accounts(kafka, day)
+    forks.worker(*JUST_PAST_ELEVEN)
+
+    assert (await forks.run("events", "--wait", "intraday", "--type", "alert"))[0] == 0
+    events = await published(kafka)
+
+    silent = [f"{topics.ACCOUNTS}/0", f"{topics.ACCOUNTS}/1"]
+    alerts = [alert for alert in of_type(events, "alert") if alert["kind"] == "silent_source"]
+    assert sorted(alert["subject"] for alert in alerts) == silent
+    for kind in ("settlement_price", "participant_margin", "margin_call"):
+        assert {(each["cutoff"], *each["silent_sources"]) for each in of_type(events, kind)} == {
+            ("intraday", *silent)
+        }
+
+
+async def test_an_old_day_waits_for_a_silent_partition(kafka, forks, day):
+    await feed_the_morning_without_accounts(kafka, day)
+    forks.worker("--silence-grace", GRACE_S)
+
+    async def idle_long_past_the_grace():
+        return await longest_idleness_s(kafka) > 2 * GRACE_S
+
+    await eventually(idle_long_past_the_grace)
+    events = await published(kafka)
+
+    assert not of_type(events, "alert")
+    assert not of_type(events, "settlement_price")
+
+
+def read_slowly():
+    """A few records at a time, so that each partition waits long for its turn."""
+    take = intake.Intake._take
+
+    async def take_then_rest(self, fetched):
+        await take(self, fetched)
+        await asyncio.sleep(0.2 if fetched else 0)
+
+    intake._RECORDS_AT_ONCE, intake.Intake._take = 150, take_then_rest
+
+
+async def test_a_partition_is_not_silent_because_the_worker_is_behind(kafka, forks, day):
+    await open_folder(kafka, day.folder)
+    await feed(kafka, day.lines)
+    forks.worker(*JUST_PAST_ELEVEN, prepare=read_slowly)
+
+    assert_same(await published(kafka), day.expected)
+    reports = [json.loads(record.value) for record in await records_on(kafka, topics.STATUS)]
+    sources = [source for report in reports for source in report.get("sources", ())]
+    assert any(source["lag_records"] and source["idle_seconds"] > GRACE_S for source in sources)

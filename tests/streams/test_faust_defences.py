@@ -1,0 +1,198 @@
+"""Each of these fails if its defence in streams/faust_defences.py is taken away."""
+
+import asyncio
+import logging
+from itertools import count
+
+import psutil
+import pytest
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic, RecordsToDelete
+from aiokafka.errors import NodeNotReadyError
+from faust.tables.recovery import Recovery
+from faust.transport.drivers.aiokafka import Producer
+
+from marginwatch.opening import open_folder
+from streams import shard_runner, topics, worker
+from streams.admin import ensure_topics
+from streams.agents import Agents
+from streams.clients import connected
+from streams.log_reader import log_reader
+from tests.streams.days import feed
+from tests.support.comparing import assert_same, published, records_on
+from tests.support.waiting import eventually
+
+_log = logging.getLogger("streams.probe")
+
+
+def admin_of(kafka):
+    return connected(AIOKafkaAdminClient(**kafka.client_options()), kafka)
+
+
+def report_the_insides():
+    reassign, take = Agents._reassign, Agents._take
+
+    async def reporting_reassign(agents, *arguments):
+        await reassign(agents, *arguments)
+        kept = {key.decode().partition("/")[0] for key in agents._tables["books"].data}
+        owned = {str(log.partition) for log in agents.runners if log.topic.endswith("books")}
+        wait_ms = agents.app.consumer._thread._consumer._fetcher._fetch_max_wait_ms
+        _log.info("insides", extra={"kept": len(kept), "owned": len(owned), "fetch_wait_ms": wait_ms})
+
+    async def reporting_take(agents, event):
+        _log.info(
+            "given",
+            extra={"log": f"{event.message.topic}/{event.message.partition}", "offset": event.message.offset},
+        )
+        await take(agents, event)
+
+    Agents._reassign, Agents._take = reporting_reassign, reporting_take
+
+
+async def test_faust_opens_no_port_makes_no_topic_commits_nothing_and_keeps_only_its_own_shards(
+    kafka, forks, day
+):
+    first = forks.worker(prepare=report_the_insides)
+    await open_folder(kafka, day.folder)
+    morning, rest = day.split("11:30")
+    await feed(kafka, morning)
+    await published(kafka)
+    logs = await records_on(kafka, *map(topics.log_of, topics.STAGES))
+    saved = {(f"{record.topic}/{record.partition}", record.offset) for record in logs}
+
+    second = await forks.worker(prepare=report_the_insides).working()
+    after_sharing = await eventually(lambda: [line for line in first.logged("insides") if line["owned"] == 1])
+    await feed(kafka, rest)
+    assert_same(await published(kafka), day.expected)
+
+    assert [each for each in psutil.Process(first.pid).net_connections() if each.status == "LISTEN"] == []
+    assert (after_sharing[-1]["kept"], after_sharing[-1]["fetch_wait_ms"]) == (1, 100)
+    given = {(line["log"], line["offset"]) for line in second.logged("given")}
+    assert given and not given & saved, "it reads on from the checkpoints"
+    assert await asyncio.gather(first.stop(), second.stop()) == [0, 0]
+    async with admin_of(kafka) as admin:
+        assert await admin.list_consumer_group_offsets(f"{kafka.prefix}.agents") == {}
+        made = {name for name in await admin.list_topics() if name.startswith(kafka.prefix)}
+    assert made == set(map(kafka.topic, (await ensure_topics(kafka)).partitions))
+
+
+def lose_what_faust_brings():
+    """Every other record of the logs, and the whole of each changelog."""
+    take, numbers = Agents._take, count()
+
+    async def take_some(agents, event):
+        if next(numbers) % 2:
+            await take(agents, event)
+
+    Agents._take, Recovery.flush_buffers = take_some, lambda recovery: recovery.buffers.clear()
+
+
+async def test_records_and_checkpoints_that_faust_skips_are_fetched(kafka, forks, day):
+    first = forks.worker()
+    await open_folder(kafka, day.folder)
+    morning, rest = day.split("11:30")
+    await feed(kafka, morning)
+    await published(kafka)
+    assert await first.stop() == 0
+    logs = (await ensure_topics(kafka)).of(kafka, *map(topics.log_of, topics.STAGES))
+    async with admin_of(kafka) as admin, log_reader(kafka, logs) as reader:  # as retention would
+        await admin.delete_records(
+            {log: RecordsToDelete(end) for log, end in (await reader.ends(logs)).items()}
+        )
+
+    await forks.worker(prepare=lose_what_faust_brings).working()
+    await feed(kafka, rest)
+
+    assert_same(await published(kafka), day.expected)
+
+
+def fail_after_making_calls():
+    step = shard_runner.step
+
+    def failing_step(*arguments):
+        out = step(*arguments)
+        if any(event.type == "margin_call" for event in out.events):
+            raise RuntimeError("a bug")
+        return out
+
+    shard_runner.step = failing_step
+
+
+async def test_a_frame_that_fails_ends_the_worker_and_the_next_one_loses_nothing(kafka, forks, day):
+    await open_folder(kafka, day.folder)
+    await feed(kafka, day.lines)
+
+    status, said = await forks.run("worker", prepare=fail_after_making_calls)
+    forks.worker()
+
+    assert (status, "RuntimeError: a bug" in said.splitlines()[-1]) == (1, True), said
+    assert_same(await published(kafka), day.expected)
+
+
+def crash_in_recovery():
+    async def crash(*_):
+        raise RuntimeError("recovery broke")
+
+    Recovery._build_highwaters = crash
+
+
+def hang_in_recovery():
+    async def hang(*_):
+        await asyncio.Event().wait()
+
+    Recovery.on_recovery_completed, worker.STUCK_AFTER_S = hang, 4
+
+
+def crash_the_producer():
+    async def refuse(*_, **__):
+        raise RuntimeError("the producer broke")
+
+    Producer.send = refuse
+
+
+@pytest.mark.parametrize(
+    ("harm", "cause"),
+    [
+        (crash_in_recovery, "recovery broke"),
+        (crash_the_producer, "the producer broke"),
+        (hang_in_recovery, "stuck for 4 seconds"),
+    ],
+)
+async def test_a_worker_whose_faust_has_crashed_or_hangs_ends_itself(kafka, forks, day, harm, cause):
+    await open_folder(kafka, day.folder)
+
+    status, said = await forks.run("worker", prepare=harm)
+
+    assert (status, cause in said.splitlines()[-1]) == (1, True), said
+
+
+def lose_the_broker_in_the_first_recovery():
+    build, tries = Recovery._build_highwaters, count()
+
+    async def fail_once(*arguments):
+        if not next(tries):
+            raise NodeNotReadyError
+        await build(*arguments)
+
+    Recovery._build_highwaters = fail_once
+
+
+async def test_a_worker_starts_afresh_if_an_outage_crashes_faust(kafka, forks, day):
+    await open_folder(kafka, day.folder)
+    await feed(kafka, day.lines)
+
+    survivor = forks.worker(prepare=lose_the_broker_in_the_first_recovery)
+
+    assert_same(await published(kafka), day.expected)
+    assert len(survivor.logged("starting afresh")) == 1
+    assert await survivor.stop() == 0
+
+
+async def test_a_checkpoint_that_kafka_refuses_ends_the_worker(kafka, forks, day):
+    changelog = kafka.topic(topics.changelog_of("books"))
+    async with admin_of(kafka) as admin:
+        await admin.create_topics([NewTopic(changelog, 2, 1, topic_configs={"max.message.bytes": "100"})])
+    await open_folder(kafka, day.folder)
+
+    status, said = await forks.run("worker")
+
+    assert (status, "MessageSizeTooLarge" in said.splitlines()[-1]) == (1, True), said

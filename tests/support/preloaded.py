@@ -1,0 +1,11 @@
+"""What the fork server imports, once, so that no command forked from it has to."""
+
+import importlib
+
+from models.margin import warm_up
+
+for name in ("worker", "feed", "events", "open_day", "notifier"):
+    importlib.import_module(f"marginwatch.commands.{name}")
+for name in ("marginwatch.cli", "marginwatch.notifier.service", "faust.transport.drivers.aiokafka"):
+    importlib.import_module(name)
+warm_up()
