@@ -2,12 +2,12 @@
 
 from handlers import rows
 from handlers.intake.placing import Named
-from handlers.rows import NO_PRICE, QuoteRow, Rows, TradeRow
+from handlers.rows import NO_PRICE, Rows
 from models.accounts import Holding
 from models.messages import Collateral, Fill, IndexTick, Quote, SpreadTrade, Trade
 from models.prices import to_units
 
-_TRADE_KINDS = {
+TRADE_KINDS = {
     "auction": rows.AUCTION,
     "closing_auction": rows.CLOSING_AUCTION,
     "strategy": rows.STRATEGY,
@@ -15,24 +15,14 @@ _TRADE_KINDS = {
 }
 
 
-def trade_row(trade: Trade, time_us: int, slot: int) -> TradeRow:
-    price = to_units(trade.price)
-    return trade.instrument, trade.seq, time_us, slot, price, trade.quantity, _TRADE_KINDS[trade.kind]
-
-
-def quote_row(quote: Quote, time_us: int, slot: int) -> QuoteRow:
-    bid = NO_PRICE if quote.bid is None else to_units(quote.bid)
-    ask = NO_PRICE if quote.ask is None else to_units(quote.ask)
-    return quote.instrument, quote.seq, time_us, slot, bid, ask
-
-
 def add_row(into: Rows, message: Named, time_us: int, slot: int) -> None:
     head = (stream_name(message), message.seq, time_us, slot)
     match message:
         case Trade():
-            into.trade.append(trade_row(message, time_us, slot))
+            into.trade.append((*head, to_units(message.price), message.quantity, TRADE_KINDS[message.kind]))
         case Quote():
-            into.quote.append(quote_row(message, time_us, slot))
+            bid, ask = (NO_PRICE if side is None else to_units(side) for side in (message.bid, message.ask))
+            into.quote.append((*head, bid, ask))
         case IndexTick():
             kind = rows.FINAL_TICK if message.final else rows.TICK
             kind = rows.SPECIAL_QUOTATION if message.special_quotation else kind

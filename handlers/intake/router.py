@@ -3,12 +3,11 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from datetime import date
-from typing import Any
 from zlib import crc32
 
 from handlers.frames import Order
 from handlers.intake.days import Gate, OpenDays, Route
-from handlers.intake.flattening import add_row, quote_row, stream_name, trade_row
+from handlers.intake.flattening import add_row, stream_name
 from handlers.intake.orders import check_command
 from handlers.intake.outbox import Outbox
 from handlers.intake.placing import (
@@ -20,6 +19,7 @@ from handlers.intake.placing import (
     place_message,
     route_of,
 )
+from handlers.intake.quick_prints import quick_print
 from handlers.intake.records import InputRecord, Line, split_lines
 from handlers.intake.source import Source, Tolerances
 from handlers.output import Output, Stage
@@ -28,7 +28,7 @@ from models.commands import Command
 from models.errors import InputError
 from models.events import Rejected, event_id
 from models.japan_time import NEVER_US, SECOND_US, from_us, to_us
-from models.messages import Collateral, Fill, Heartbeat, Quote, Silence, Trade
+from models.messages import Collateral, Fill, Heartbeat, Silence
 from models.parsing import Message, parse_message
 from models.rulebook import CUTOFFS
 
@@ -44,7 +44,7 @@ class Router:
         self._warned_of: date | None = None
 
     def read(self, source: Source, records: Iterable[InputRecord]) -> None:
-        """Trades and quotes that are ahead of the clock take the short way here; the rest are judged."""
+        """Plain trades and quotes ahead of the clock take the short way here; the rest are judged."""
         gate = (self.days.around(source.clock_us + SECOND_US) or [self.days.last])[0]
         routes, shards = self._short_way(gate, source)
         lateness_us, future_us = self._tolerances.lateness_us, self._tolerances.future_us
@@ -53,27 +53,25 @@ class Router:
             latest_us = NEVER_US if stamp_ms is None else stamp_ms * 1000 + future_us
             for number, text in split_lines(value):
                 source.messages += 1
-                try:
-                    message: Any = parse_message(text)
-                    kind, time_us = type(message), to_us(message.time)
-                    route = routes.get(message.instrument) if kind is Trade or kind is Quote else None
+                if (quick := quick_print(text)) is not None:
+                    message, time_us = quick
+                    route = routes.get(message.instrument)
                     if route is not None and source.clock_us < time_us <= latest_us:
                         shard, (opens_us, cutoffs_us), _ = route
                         if opens_us < time_us <= cutoffs_us[2]:
                             slot = (time_us > cutoffs_us[0]) + (time_us > cutoffs_us[1])
-                            if kind is Trade:
-                                shards[shard].trade.append(trade_row(message, time_us, slot))
-                            else:
-                                shards[shard].quote.append(quote_row(message, time_us, slot))
+                            message.add_to(shards[shard], time_us, slot)
                             if time_us - lateness_us > source.clock_us:
                                 source.clock_us = time_us - lateness_us
                             continue
-                    found = self._judge(message, time_us, Line(source, offset, number, text, stamp_ms))
+                line = Line(source, offset, number, text, stamp_ms)
+                try:
+                    found = self._judge(parse_message(text), line)
                     if found is not None and found is not gate:
                         gate = found
                         routes, shards = self._short_way(gate, source)
                 except InputError as error:
-                    self._reject(Line(source, offset, number, text, stamp_ms), str(error))
+                    self._reject(line, str(error))
             source.offset = offset + 1
         if source.carries == "commands":
             self._commands_read = source.offset
@@ -99,7 +97,8 @@ class Router:
     def _short_way(self, gate: Gate, source: Source) -> tuple[dict[str, Route], list[Rows]]:
         return {} if source.carries == "commands" else gate.instruments, self._outbox.rows("market", gate.day)
 
-    def _judge(self, message: Message, time_us: int, line: Line) -> Gate | None:
+    def _judge(self, message: Message, line: Line) -> Gate | None:
+        time_us = to_us(message.time)
         source, stamp_us = line.source, None if line.stamp_ms is None else line.stamp_ms * 1000
         if stamp_us is not None and time_us > stamp_us + self._tolerances.future_us:
             limit_s = self._tolerances.future_us / SECOND_US

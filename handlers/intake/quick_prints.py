@@ -1,0 +1,89 @@
+"""Reads a plainly written trade or quote faster than `parse_message` does.
+
+It accepts only what `parse_message` would, and gives the same row. All else, sound or not, is left to that.
+"""
+
+from datetime import datetime
+from decimal import Decimal
+from typing import Annotated
+
+from msgspec import Meta, Struct, json
+
+from handlers.intake.flattening import TRADE_KINDS
+from handlers.rows import NO_PRICE, Rows
+from models.japan_time import to_us
+from models.messages import LARGEST_QUANTITY, LONGEST_MESSAGE_BYTES, LONGEST_NAME, TradeKind
+from models.prices import SMALLEST_PRICE, UNITS_PER_YEN, to_units
+
+# Up to here a price has at most 15 digits, which a float keeps exactly.
+_LARGEST_PRICE = 10**7
+_DIGITS = r"\d{1,7}(?:\.\d{1,8})?\Z"
+
+# As text, since msgspec would round nanoseconds where pydantic cuts them off.
+_Time = Annotated[
+    str, Meta(pattern=r"(?a)\A2\d{3}-\d\d-\d\dT(?!24)\d\d:\d\d:\d\d(?:\.\d{1,9})?(?:Z|[+-][01]\d:[0-5]\d)\Z")
+]
+_Seq = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+_Price = (
+    Annotated[float, Meta(ge=float(SMALLEST_PRICE), le=_LARGEST_PRICE)]
+    | Annotated[str, Meta(pattern=rf"(?a)\A(?=.*[1-9]){_DIGITS}")]
+)
+_PriceOrZero = (
+    Annotated[float, Meta(ge=0, le=_LARGEST_PRICE)] | Annotated[str, Meta(pattern=rf"(?a)\A{_DIGITS}")]
+)
+
+
+# msgspec would skip an unknown field without checking its encoding or its depth.
+class _Print(Struct, tag_field="type", forbid_unknown_fields=True, gc=False):
+    time: _Time
+    instrument: Annotated[str, Meta(min_length=1, max_length=LONGEST_NAME)]
+    seq: _Seq
+
+
+class QuickTrade(_Print, tag="trade"):
+    price: _Price
+    quantity: Annotated[int, Meta(gt=0, le=LARGEST_QUANTITY)]
+    kind: TradeKind = "auction"
+
+    def add_to(self, rows: Rows, time_us: int, slot: int) -> None:
+        rows.trade.append(
+            (
+                self.instrument,
+                self.seq,
+                time_us,
+                slot,
+                _units(self.price),
+                self.quantity,
+                TRADE_KINDS[self.kind],
+            )
+        )
+
+
+class QuickQuote(_Print, tag="quote"):
+    bid: _PriceOrZero | None = None
+    ask: _PriceOrZero | None = None
+
+    def add_to(self, rows: Rows, time_us: int, slot: int) -> None:
+        rows.quote.append((self.instrument, self.seq, time_us, slot, _units(self.bid), _units(self.ask)))
+
+
+_decode = json.Decoder(QuickTrade | QuickQuote).decode
+
+
+def quick_print(line: bytes) -> tuple[QuickTrade | QuickQuote, int] | None:
+    """With its time in microseconds."""
+    if len(line) > LONGEST_MESSAGE_BYTES:
+        return None
+    try:
+        message = _decode(line)
+        return message, to_us(datetime.fromisoformat(message.time))
+    except (ValueError, RecursionError):
+        return None
+
+
+def _units(price: float | str | None) -> int:
+    if price is None:
+        return NO_PRICE
+    yen = float(price)
+    units = round(yen * UNITS_PER_YEN)
+    return units if units / UNITS_PER_YEN == yen else to_units(Decimal(repr(yen)))
