@@ -19,7 +19,7 @@ function options(size, times, onPoint) {
   const levels = [level("--warn", [4, 3]), level("--warn", [4, 3]), level("--bad", []), level("--bad", [])];
   return {
     ...size,
-    padding: [6, 12, 0, 0],
+    padding: [6, 16, 0, 0],
     legend: { show: false },
     cursor: { y: false, drag: { x: false }, points: { show: false } },
     scales: { x: { time: false }, y: { range: (_, low, high) => [low - (high - low) * 0.05, high + (high - low) * 0.05] } },
