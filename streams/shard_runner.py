@@ -7,7 +7,7 @@ from contextlib import aclosing, asynccontextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, islice
-from time import monotonic
+from time import monotonic, thread_time
 
 from aiokafka import TopicPartition
 
@@ -158,5 +158,5 @@ class ShardRunner:
 
 
 def _timed_image(state: ShardState[Machine]) -> tuple[Image, float]:
-    begun = monotonic()
-    return Image.of(state), monotonic() - begun
+    begun = thread_time()
+    return Image.of(state), thread_time() - begun

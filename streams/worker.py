@@ -56,7 +56,12 @@ class Worker:
 
     async def run(self, stop: asyncio.Event) -> None:
         """Until `stop` is set. Any failure ends it: another start goes on from the checkpoints."""
-        chores = [*self._chores, self._run_faust, self._end_if_stuck, partial(self._finish, stop)]
+        chores: list[Chore] = [
+            *self._chores,
+            self._run_faust,
+            self._end_if_stuck,
+            partial(self._finish, stop),
+        ]
         tasks = [asyncio.create_task(chore()) for chore in chores]
         try:
             done, _ = await asyncio.wait([self._agents.failure, *tasks], return_when=asyncio.FIRST_COMPLETED)
