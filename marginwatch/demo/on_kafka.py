@@ -4,6 +4,7 @@ import asyncio
 import shutil
 import sys
 from collections.abc import Coroutine
+from contextlib import aclosing
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from marginwatch.opening import open_folder
 from marginwatch.simulation.plan import CRASH_DAY
 from marginwatch.stack import LocalStack
 from models.errors import ServiceError
-from models.events import Alert, MarginCall, ParameterChange, Rejected, SpanTrigger, parse_record
+from models.events import Alert, MarginCall, ParameterChange, Projection, Rejected, SpanTrigger, parse_record
 from models.japan_time import MINUTE_US, at_us
 from streams.admin import Layout, ensure_topics
 from streams.feeding import Pace, feeder
@@ -57,6 +58,7 @@ class _Show:
                 await open_folder(self._kafka, day)
                 address = await self._services.dashboard_address()
                 click.echo(f"Dashboard: {address}   (operator token: {self._services.operator_token})")
+                await self._wait_for_live_margin(day)
                 click.echo(f"\n{INTRODUCTION}\n")
                 await self._play(day, seconds)
                 await self._sum_up()
@@ -70,6 +72,16 @@ class _Show:
             program = "marginwatch" if shutil.which("marginwatch") else f"{sys.executable} -m marginwatch"
             click.echo(f"  {program} explain {first_call} --kafka {self._kafka.servers}")
             await self._narrate(follow=True)
+
+    async def _wait_for_live_margin(self, day: Path) -> None:
+        """Its first round compiles the arithmetic, and the charts would miss the morning meanwhile."""
+        async with feeder(self._kafka) as feeding:
+            with (day / FEED_FILE).open("rb") as file:
+                await feeding.send([file.readline().strip()])  # sent again later, and dropped as a repeat
+        async with aclosing(
+            read_events(self._kafka, self._layout, [Projection.topic], follow=True)
+        ) as batches:
+            await anext(batches)
 
     async def _play(self, day: Path, seconds: float) -> None:
         await _first_of(self._narrate(follow=True), self._feed(day, seconds))
