@@ -4,14 +4,23 @@ from functools import lru_cache
 
 from handlers.codec import Packed
 from models.margin import MarginModel, margin_model
+from models.margin.layout import layout_of
 from models.market import Market
+from models.pricing.dividends import dividend_column
 from models.reference import MarketReference
+from models.settlement.option_layout import option_layout
 from models.valuation import Valuation
 
 
 @lru_cache(maxsize=6)
 def market_of(reference: Packed[MarketReference]) -> Market:
     return Market(reference.value)
+
+
+def prepare_for_runs(market: Market) -> None:
+    """Derives now what the day's first cut-off would otherwise wait for."""
+    for derive in (option_layout, dividend_column, layout_of):
+        derive(market)
 
 
 @lru_cache(maxsize=2)  # a VaR model of 20,000 instruments holds 200 MB

@@ -33,7 +33,7 @@ class Positions(Struct, frozen=True):
 
     def matrix(self, column_of: dict[str, int], accounts: int, dtype: type = np.int64) -> csr_array:
         """A new matrix with these columns, which must include every name, and any rows added as empty."""
-        columns = np.array([column_of[name] for name in self.instruments], np.int32)[self.columns]
+        columns = np.fromiter(map(column_of.__getitem__, self.instruments), np.int32).take(self.columns)
         starts = np.pad(self.starts, (0, accounts + 1 - len(self.starts)), mode="edge")
         matrix = csr_array((self.net.astype(dtype), columns, starts), shape=(accounts, len(column_of)))
         matrix.sort_indices()

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from itertools import filterfalse
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -12,6 +13,7 @@ from handlers.frames import AddOns
 from models.accounts import Holding
 from models.columns import Flags, Floats, Ints, round_yen
 from models.margin import AccountColumns
+from models.margin.layout import layout_of
 from models.market import Market, kept_with_market
 from models.prices import UNITS_PER_YEN, to_units
 from models.valuation import Valuation
@@ -84,8 +86,8 @@ def standing_at(day: BookDay, slot: int, market: Market, add_ons: AddOns) -> Sta
     book, columns = day.book.value, columns_of(day.book)
     # Names that the market lacks get columns beyond its own, and are then set apart.
     column_of, size = dict(market.row_of), len(market.contracts)
-    for name in book.positions.instruments:
-        column_of.setdefault(name, len(column_of))
+    for name in filterfalse(column_of.__contains__, book.positions.instruments):
+        column_of[name] = len(column_of)
     traded, cost = _fills(day, slot, columns.row_of, column_of)
     opening = book.positions.matrix(column_of, len(columns.accounts), np.float64)
     unlisted: dict[int, dict[str, int]] = {}
@@ -154,10 +156,8 @@ def _overridden(amounts: Ints, overrides: dict[str, int], row_of: dict[str, int]
 @kept_with_market
 def _futures_columns(market: Market) -> tuple[Floats, Floats]:
     """Yen for a move of 1 (0 for an option), and the previous settlement in units (NaN for none)."""
-    is_future, previous = np.zeros(len(market.contracts)), np.full(len(market.contracts), np.nan)
-    for row, contract in enumerate(market.contracts):
-        if not contract.is_option:
-            is_future[row] = 1
-            if contract.instrument.previous_settlement is not None:
-                previous[row] = to_units(contract.instrument.previous_settlement)
+    is_future, previous = ~layout_of(market).is_option, np.full(len(market.contracts), np.nan)
+    for row in np.flatnonzero(is_future).tolist():
+        if (price := market.contracts[row].instrument.previous_settlement) is not None:
+            previous[row] = to_units(price)
     return is_future * market.multipliers, previous

@@ -60,15 +60,7 @@ class MarketDay(Struct):
             self._add_spread(spread, out)
 
     def candidates(self, slot: int) -> SealedCandidates:
-        instruments = {}
-        for name in self.trades | self.quotes:
-            trades, quotes = self.trades.get(name, _NO_TRADES), self.quotes.get(name, _NO_QUOTES)
-            prints = latest(trades.last, slot), latest(trades.closing, slot), latest(quotes.mid, slot)
-            if slot == DAILY_SLOT:
-                sums = trades.averaged_units, trades.averaged_quantity, trades.volume
-                instruments[name] = Candidates(*prints, as_print(quotes.mid_at_quote_time), *sums)
-            elif any(prints):
-                instruments[name] = Candidates(*prints)
+        instruments = self._at_close() if slot == DAILY_SLOT else self._before_close(slot)
         indices = {
             group: IndexCandidates(
                 latest(tape.last, slot), latest(tape.final, slot), latest(tape.special_quotation, slot)
@@ -80,6 +72,25 @@ class MarketDay(Struct):
             for near, fars in self.spreads.items()
         }
         return SealedCandidates(instruments, indices, spreads)
+
+    def _before_close(self, slot: int) -> dict[str, Candidates]:
+        instruments = {}
+        for name in self.trades | self.quotes:
+            trades, mid = self.trades.get(name), latest(self.quotes.get(name, _NO_QUOTES).mid, slot)
+            if trades is not None and (last := latest(trades.last, slot)):
+                instruments[name] = Candidates(last, latest(trades.closing, slot), mid)
+            elif mid:
+                instruments[name] = Candidates(None, None, mid)
+        return instruments
+
+    def _at_close(self) -> dict[str, Candidates]:
+        instruments = {}
+        for name in self.trades | self.quotes:
+            trades, quotes = self.trades.get(name, _NO_TRADES), self.quotes.get(name, _NO_QUOTES)
+            prints = latest(trades.last), latest(trades.closing), latest(quotes.mid)
+            sums = trades.averaged_units, trades.averaged_quantity, trades.volume
+            instruments[name] = Candidates(*prints, as_print(quotes.mid_at_quote_time), *sums)
+        return instruments
 
     def _add_trades(self, trades: list[TradeRow], out: Output) -> None:
         streams, tapes = self.audit.of("trade"), self.trades

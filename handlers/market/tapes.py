@@ -27,7 +27,10 @@ def as_print(seen: Seen) -> Print | None:
 
 
 def latest(by_slot: BySlot | None, slot: int = DAILY_SLOT) -> Print | None:
-    return as_print(max(by_slot[: slot + 1])) if by_slot else None
+    if not by_slot:
+        return None
+    time_us, seq, units = max(by_slot[: slot + 1]) if slot else by_slot[0]
+    return Print(time_us, seq, units) if time_us else None
 
 
 class TradeTape(Struct, array_like=True, gc=False):

@@ -4,7 +4,7 @@ from msgspec import structs
 
 from handlers.codec import Packed
 from handlers.frames import AddOns
-from handlers.markets import market_of
+from handlers.markets import market_of, prepare_for_runs
 from handlers.merging import market_disagreements, merged_history, merged_market
 from handlers.output import Output
 from handlers.settlement.day import DayStart, PastPrices, SettlementDay
@@ -33,6 +33,7 @@ def begin(day: SettlementDay, out: Output) -> None:
     )
     day.edition += 1
     market = market_of(day.start.reference)
+    prepare_for_runs(market)
     out.frames += [("market", shard, watch) for shard, watch in enumerate(watches(market, day))]
     if carried and not day.announced:
         out.details.append(market_disagreements(carried.reference.value, day.openings[0].given.value))
