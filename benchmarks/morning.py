@@ -31,15 +31,15 @@ def large_day(accounts: int, instruments: int, method: MarginMethod = "span") ->
     return SimulatedDay(start, day.message_count, day.messages)
 
 
-def lines_before_cutoff(day: SimulatedDay) -> list[bytes]:
-    return list(takewhile(lambda line: to_us(parse_message(line).time) < CUTOFF_US, day.messages()))
+def lines_to_cutoff(day: SimulatedDay) -> list[bytes]:
+    return list(takewhile(lambda line: to_us(parse_message(line).time) <= CUTOFF_US, day.messages()))
 
 
 class Morning:
     """Played in this process, as `replay` would."""
 
     def __init__(self, day: SimulatedDay) -> None:
-        self.start, self.lines = day.start, lines_before_cutoff(day)
+        self.start, self.lines = day.start, lines_to_cutoff(day)
         engine = Engine()
         list(engine.open_day(self.start))
         events = engine.feed([*self.lines, heartbeat(CUTOFF_US)[1]])

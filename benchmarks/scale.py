@@ -8,7 +8,7 @@ from time import monotonic
 
 from benchmarks.cutoff import seconds_to_calls
 from benchmarks.lab import Figures, Lab, note, require
-from benchmarks.morning import CUTOFF_US, large_day, lines_before_cutoff
+from benchmarks.morning import CUTOFF_US, large_day, lines_to_cutoff
 from benchmarks.processes import Process, running_worker
 from benchmarks.service import Service, connected_service
 from marginwatch.simulation.plan import CRASH_DAY
@@ -35,7 +35,7 @@ async def _one_size(lab: Lab, method: MarginMethod, accounts: int) -> Figures:
 
     day, folder = large_day(accounts, lab.sizes.instruments, method), lab.folder / "case"
     day.write(folder / "day")
-    lines = lines_before_cutoff(day)
+    lines = lines_to_cutoff(day)
     del day
     kafka = lab.fresh_kafka()
     record("replay", *await _command(lab, kafka, "replay", folder / "day", "--out", folder / "out"))
