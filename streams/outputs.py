@@ -48,3 +48,5 @@ async def read_events(
                 del seen[next(iter(seen))]
             if fresh:
                 yield fresh
+            elif not follow:  # fetching would wait for ever for a broker that has gone
+                await through_outages(lambda: client.end_offsets(partitions))

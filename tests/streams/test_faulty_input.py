@@ -4,10 +4,13 @@ import asyncio
 import json
 from datetime import datetime, timedelta
 
+from aiokafka import TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
+
 from marginwatch.opening import open_folder
 from models.japan_time import JST
 from streams import intake, topics
-from streams.clients import producer
+from streams.clients import connected, producer
 from tests.streams.days import feed, line_of, topic_and_key
 from tests.support.comparing import assert_same, of_type, published, records_on
 from tests.support.waiting import eventually
@@ -70,6 +73,30 @@ async def test_a_bad_late_or_future_message_is_reported_and_changes_no_result(ka
     )
     assert not reports
     assert_same(events, day.expected)
+
+
+async def test_messages_that_retention_deleted_unread_raise_an_alert(kafka, forks, day):
+    await open_folder(kafka, day.folder)
+    morning, rest = day.split("10:00")
+    await feed(kafka, morning)
+    worker = forks.worker()
+    await published(kafka)
+    assert await worker.stop() == 0
+    await feed(kafka, rest)
+    quotes = TopicPartition(kafka.topic(topics.QUOTES), 0)
+    last = max(record.offset for record in await records_on(kafka, topics.QUOTES) if record.partition == 0)
+    async with connected(AIOKafkaAdminClient(**kafka.client_options()), kafka) as admin:
+        await admin.delete_records({quotes: RecordsToDelete(last)})
+
+    forks.worker()
+    events = await published(kafka)
+
+    (alert,) = [alert for alert in of_type(events, "alert") if alert["kind"] == "input_expired"]
+    assert (alert["subject"], f"to {last - 1} were deleted" in alert["detail"]) == (
+        f"{topics.QUOTES}/0",
+        True,
+    )
+    assert "daily" in {call["cutoff"] for call in of_type(events, "margin_call")}
 
 
 async def feed_the_morning_without_accounts(kafka, day):
