@@ -105,7 +105,7 @@ class Engine:
         yield from self._settle(Output(frames))
         if is_new_day and self._parked:
             yield from self._read_parked()
-        yield from self._settle(self._router.flush([self._source]))
+        yield from self._flush()
 
     def feed(self, lines: Iterable[bytes], label: str = "feed.jsonl") -> Iterator[Event]:
         yield from self._read(
@@ -131,7 +131,7 @@ class Engine:
             was_parked = source.parked_from is not None
             for part in _apart_at_commands(batch):
                 self._router.read(source, part)
-                yield from self._settle(self._router.flush([source]))
+                yield from self._flush()
             self.on_progress()
             if source.parked_from is not None:
                 first = 0 if was_parked else source.parked_from.offset
@@ -139,6 +139,9 @@ class Engine:
                 bad, source.rejected_while_parked = source.rejected_while_parked, set()
                 lines = [(number, text) for number, text, _ in batch if number >= first and number not in bad]
                 self._parked.append(ParkedLines(label, lines))
+
+    def _flush(self) -> Iterator[Event]:
+        return self._settle(self._router.flush([self._source], self.machines.settlement.commands_read))
 
     def _settle(self, first: Output) -> Iterator[Event]:
         """Passes frames on until none is left."""

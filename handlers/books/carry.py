@@ -1,14 +1,18 @@
 """What a closed day's books hand to the next."""
 
+from datetime import date
+
 import numpy as np
 from msgspec import structs
 from scipy.sparse import csr_array, hstack
 
 from handlers.books.book import Book, Positions
-from handlers.books.day import BookDay
+from handlers.books.day import BookDay, Statement
 from handlers.books.standing import Standing, standing_at
+from handlers.frames import Snapshot
 from handlers.markets import market_of
 from handlers.rows import DAILY_SLOT
+from models.japan_time import at_us
 
 
 def closing_book(day: BookDay) -> Book:
@@ -36,6 +40,17 @@ def closing_book(day: BookDay) -> Book:
         {accounts[row].name: held for row, held in standing.holdings.items() if held},
         Positions.of([*market.row_of, *other_names], hstack([listed, others], format="csr")),
     )
+
+
+def restated_balances(day: date, close: Snapshot, carried: Book, opened: Book) -> dict[str, Statement]:
+    """What the folder gives anew, as of that morning, so that it does not matter when it was opened."""
+    rules = market_of(close.reference).rulebook
+    morning_us = at_us(day, rules.schedules[rules.calls.collateral_schedule].day_open)
+    return {
+        new.name: Statement(morning_us, -1, 0, new.deposited, opened.holdings.get(new.name, []))
+        for old, new in zip(carried.accounts, opened.accounts, strict=False)
+        if (old.deposited, carried.holdings.get(old.name)) != (new.deposited, opened.holdings.get(new.name))
+    }
 
 
 def _unlisted(standing: Standing) -> tuple[list[str], csr_array]:

@@ -88,7 +88,11 @@ def _expiries(run: Run) -> Iterator[PositionExpired]:
     if not snapshot.expiring:
         return
     names = list(snapshot.expiring)
-    held = run.before_expiry.positions[:, [market.row_of[name] for name in names]].tocoo()
+    columns = [market.row_of[name] for name in names]
+    # What is delivered includes the futures that an exercise has just made.
+    is_delivered = np.array([market.contracts[row].product.expires_by == "delivery" for row in columns])
+    settled = run.before_expiry.positions[:, columns].multiply(~is_delivered)
+    held = (settled + run.standing.positions[:, columns].multiply(is_delivered)).tocoo()
     for row, column, net in zip(held.row.tolist(), held.col.tolist(), held.data.tolist(), strict=True):
         account, name = run.standing.accounts.accounts[row], names[column]
         yield PositionExpired(

@@ -8,7 +8,7 @@ from msgspec import Struct, field
 
 from handlers.books.book import NO_BOOK, Book, columns_of
 from handlers.books.calls import issue_calls
-from handlers.books.carry import closing_book
+from handlers.books.carry import closing_book, restated_balances
 from handlers.books.day import BookDay, Statement
 from handlers.books.life import CallLives
 from handlers.books.merging import book_disagreements, merged_book
@@ -16,7 +16,6 @@ from handlers.books.runs import detail_events, margin_run, report_incomplete
 from handlers.clocks import ShardClock, late_event
 from handlers.codec import Packed
 from handlers.frames import Batch, BooksOpening, Frame, OrdersDone, Snapshot
-from handlers.markets import market_of
 from handlers.output import Output
 from handlers.rows import DAILY_SLOT, SLOTS, BalanceRow, Rows
 from handlers.seqs import SeqAudit
@@ -60,7 +59,7 @@ class BooksShard(Struct):
         for _, book in sorted(self.days.items()):
             book.audit.report_gaps(self.clock.passed_us, out)
         if self.commands_confirmed >= self.clock.commands_seen:
-            self.lives.advance(self.clock.clock_us, self.days, out)
+            self.lives.advance(self._life_clock_us(), self.days, out)
 
     def _day(self, day: date) -> BookDay:
         return self.days.get(day) or self.days.setdefault(day, BookDay(SeqAudit(day)))
@@ -120,21 +119,19 @@ class BooksShard(Struct):
                 out.details.append(book_disagreements(date_, carried, book))
                 self._report(date_, "opening", day.openings[-1].revision, out)
             self._set_book(day, book)
-            self._note_restated(day, carried, book, _morning_us(date_, close))
+            day.restated = restated_balances(date_, close, carried, book)
+            for account in day.restated:
+                self.lives.stir(account)
 
     def _set_book(self, day: BookDay, book: Book) -> None:
         day.book = Packed.of(book)
         day.audit.size_for(len(book.accounts))
         columns_of(day.book)  # now, so that the first cut-off does not wait for it
 
-    def _note_restated(self, day: BookDay, carried: Book, book: Book, morning_us: int) -> None:
-        """As of the morning, so that it does not matter when the folder was opened."""
-        for old, new in zip(carried.accounts, book.accounts, strict=False):
-            if old.name in self.lives.calls:
-                holdings = book.holdings.get(old.name, [])
-                if (old.deposited, carried.holdings.get(old.name, [])) != (new.deposited, holdings):
-                    day.restated[old.name] = Statement(morning_us, -1, 0, new.deposited, holdings)
-                    self.lives.stir(old.name)
+    def _life_clock_us(self) -> int:
+        """Held before a day whose book is still to be carried, for its folder may restate a balance."""
+        pending = (at_us(date_) for date_, day in self.days.items() if day.openings and day.book is None)
+        return min((self.clock.clock_us, *pending))
 
     def _run(self, snapshot: Snapshot, out: Output) -> None:
         day = self.days[snapshot.day]
@@ -161,8 +158,3 @@ class BooksShard(Struct):
         out.details.append(
             [Progress(trading_day=day, step=step, revision=revision, shard=shard, shards=self.shards + 1)]
         )
-
-
-def _morning_us(day: date, close: Snapshot) -> int:
-    rules = market_of(close.reference).rulebook
-    return at_us(day, rules.schedules[rules.calls.collateral_schedule].day_open)

@@ -84,7 +84,7 @@ class Router:
         outbox, self._outbox = self._outbox, Outbox(self.days.layout)
         commands_read, self._commands_read = self._commands_read, None
         if commands_read is None and outbox.orders:
-            commands_read = 0  # a file's commands are in step with its messages already
+            commands_read = commands_seen = commands_seen + 1  # a file has no command topic to count them
         return outbox.close(marks, commands_seen, commands_read, self.days.reopened)
 
     def report_expired(self, source: Source, first_kept: int) -> None:

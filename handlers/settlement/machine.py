@@ -1,6 +1,6 @@
 """The settlement stage's machine. There is one, since prices depend on one another."""
 
-from datetime import date
+from datetime import date, timedelta
 
 from msgspec import Struct
 
@@ -16,6 +16,9 @@ from handlers.settlement.runs import check_for_emergency, make_run
 from models.commands import ChangeParameter, DeclareEmergency, Rerun, SetAddOn
 from models.japan_time import from_us, to_us
 from models.rulebook import CUTOFFS
+
+# So that a command which is read again after its day has gone is not refused, having been obeyed.
+_ORDERS_REMEMBERED = timedelta(days=10)
 
 
 class SettlementMachine(Struct):
@@ -142,4 +145,6 @@ class SettlementMachine(Struct):
         self.last_closed = closed.day
         first_kept = closed.carried_from or closed.day
         self.days = {day: state for day, state in self.days.items() if day >= first_kept}
-        self.orders_seen = {mark: day for mark, day in self.orders_seen.items() if day >= first_kept}
+        self.orders_seen = {
+            mark: day for mark, day in self.orders_seen.items() if day >= first_kept - _ORDERS_REMEMBERED
+        }

@@ -35,7 +35,8 @@ class DaySummary:
         self._per_run: Counter[tuple[str, str, int]] = Counter()
         self._lines: dict[str, list[tuple[float, str]]] = defaultdict(list)
         self._narrated: Counter[str] = Counter()
-        self._calls: dict[str, events.MarginCall] = {}
+        self._issued: set[str] = set()
+        self._calls: dict[str, events.MarginCall] = {}  # those that stand
         self._states: dict[str, events.CallStatus] = {}
 
     def add(self, event: Event) -> None:
@@ -48,9 +49,10 @@ class DaySummary:
             case events.MarginCall():
                 self._calls.pop(event.supersedes or "", None)
                 self._calls[event.id] = event
+                self._issued.add(event.id)
             case events.CallStatus():
                 self._states[event.call_id] = event
-                if self._per_run or event.call_id in self._calls:
+                if event.call_id in self._issued:
                     return  # shown beside its call
             case events.CallWithdrawn():
                 self._calls.pop(event.call_id, None)

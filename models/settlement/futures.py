@@ -116,6 +116,8 @@ def price_future(run: Run, future: Contract) -> Outcome:
     if future.name in run.overrides:
         return Choice(run.overrides[future.name], "override", OVERRIDE_RULE)
     rule = FUTURES_RULES[future.product.rule]
+    if future.product.is_delivered_future and _has_stopped_trading(run, future):
+        rule = _always(previous_settlement)  # it is listed only for an option that outlives it
     outcome = (rule.daily if run.cutoff == "daily" else rule.intraday)(run, future)
     return (
         OUT_OF_RANGE if isinstance(outcome, Choice) and not 0 <= outcome.price <= LARGEST_PRICE else outcome
