@@ -1,0 +1,68 @@
+"""What format 1 stored must open in every later release, and carry on. See format_1/generate.py."""
+
+import pytest
+from msgspec import msgpack
+
+from handlers.codec import decode, encode
+from handlers.engine import Engine
+from handlers.frames import Frame
+from handlers.machines import new_machine
+from handlers.output import Output
+from marginwatch.replaying import load_state
+from models.errors import ServiceError
+from models.events import Event
+from streams.checkpoints import newest_manifest, restored
+from tests.handlers.format_1.generate import HERE, TUESDAY_FOLDER
+from tests.support.flows import TUESDAY, Published, Replay, balance, heartbeat, moment, trade
+
+
+def carried_on(stage):
+    """From the checkpoint taken after Monday's intraday run, through the rest of the stage's log."""
+    table, log = (msgpack.decode((HERE / f"{stage}.{part}").read_bytes()) for part in ("table", "frames"))
+    state = restored(newest_manifest(table), table, type(new_machine(stage, 0)))
+    frames, out, published = [decode(data, Frame) for data in log], Output(), Published()
+    for frame in frames[state.position :]:
+        state.machine.apply(frame, out)
+    details = [record for records in out.details for record in records if isinstance(record, Event)]
+    published.events = out.events + details
+    return published, [frame for _, _, frame in out.frames]
+
+
+def test_a_market_checkpoint_carries_on():
+    published, seals = carried_on("market")
+    assert published.one("span_trigger").move == -1000
+    last_trades = [seal.candidates.value.instruments["NK225F-2409"].last_trade.units for seal in seals[:2]]
+    assert last_trades == [29_900 * 10**8, 29_500 * 10**8]
+
+
+def test_a_settlement_checkpoint_carries_on():
+    published, frames = carried_on("settlement")
+    assert (published.price("daily"), published.price("intraday", day=TUESDAY)) == (29_500, 29_000)
+    assert frames[-1].add_ons.position == {"B-HOUSE": 5}
+
+
+def test_a_books_checkpoint_carries_on():
+    published, _ = carried_on("books")
+    # Called for 3,300,000 + 98,500 - 2,000,000, of which 500,000 came at noon.
+    assert published.life("intraday")[0] == ("partly_met", moment("12:00"), 898_500)
+    assert published.calls("daily") == {"A-HOUSE": 4_000_000 - 2_500_000}
+    assert published.margin("intraday", day=TUESDAY).mark_to_market == 4 * -500_000 + 600_000
+
+
+def test_a_replays_state_carries_on():
+    sent = (
+        balance("08-06 09:00", "A-HOUSE", 4_000_000),
+        trade("08-06 10:59", 29_700),
+        heartbeat("08-06 11:02"),
+    )
+    replay = Replay(*sent, start=TUESDAY_FOLDER, engine=Engine(load_state(HERE)))
+    house = replay.margin("intraday", day=TUESDAY)
+    assert (house.risk, house.mark_to_market) == (3_000_000, 4 * 200_000 - 100_000)
+    assert replay.margin("intraday", "A-CLIENT", TUESDAY).deposited == 1_001_500
+    assert replay.margin("intraday", "B-HOUSE", TUESDAY).add_on == 5
+    assert replay.life("daily") == [("met", moment("08-06 09:00"), 0)]
+
+
+def test_a_format_from_a_later_release_is_refused_by_its_number():
+    with pytest.raises(ServiceError, match="has format 200"):
+        decode(bytes([200]) + encode(1)[1:], int)
