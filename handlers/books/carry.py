@@ -31,7 +31,7 @@ def closing_book(day: BookDay) -> Book:
             standing.accounts.accounts, standing.deposited.tolist(), gains.tolist(), strict=True
         )
     ]
-    stays = np.array([contract.name not in snapshot.expiring for contract in market.contracts])
+    stays = np.array([contract.name not in snapshot.expiring for contract in market.contracts], np.bool_)
     listed = standing.positions.astype(np.int64)
     listed.data *= stays[listed.indices]
     other_names, others = _unlisted(standing)

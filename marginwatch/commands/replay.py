@@ -1,8 +1,10 @@
 """`marginwatch replay`."""
 
 import gc
+import sys
 from collections import Counter
 from datetime import date
+from io import TextIOWrapper
 from pathlib import Path
 
 import click
@@ -44,6 +46,8 @@ def command(
     engine = Engine(load_state(after) if after else None, tolerances=tolerances)
     summaries = _write_events(folders, engine, read_text(rulebook_file) if rulebook_file else None, out)
     save_state(engine, out / STATE_FILE)
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # some code pages, cp932 among them, lack the yen sign
     for summary in summaries.values():
         click.echo("\n".join([*summary.lines(), ""]))
     counts = sum((summary.counts for summary in summaries.values()), Counter[str]())

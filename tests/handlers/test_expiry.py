@@ -155,3 +155,25 @@ def test_a_fill_too_late_for_a_contracts_last_run_leaves_the_account_incomplete(
     ]
     replay = holding(ending, 2, CLOSE, *late[: sold + 1]).open(changes(TUESDAY)).send(TUESDAY_CLOSE)
     assert "no longer listed" in replay.margin("daily", day=TUESDAY).missing[ending.name]
+
+
+@pytest.mark.parametrize("method", ["span", "var"])
+def test_the_days_go_on_when_every_contract_has_expired(method):
+    replay = Replay(quotation(30_000), CLOSE, instruments=[MINI], positions=None, margin_method=method)
+    replay.open(changes(TUESDAY)).open(changes(WEDNESDAY)).send(heartbeat("08-07 15:15"))
+    assert figures(replay, WEDNESDAY) == (0, 0)
+
+
+def test_a_product_of_ones_own_can_be_dropped_though_it_never_got_a_final_price():
+    overlay = """[products.OWNF]
+        group = "NK225"
+        schedule = "index"
+        rule = "quoted_future"
+        multiplier = 1
+        tick = 1
+    """
+    own = instrument("OWNF-2408", previous_settlement=5, **ENDS_TODAY)
+    held = {"instruments": [*INSTRUMENTS, own], "positions": [("B-HOUSE", own.name, 1)]}
+    replay = Replay(CLOSE, **held, rulebook_overlay=overlay).open(changes(TUESDAY, rulebook_overlay=overlay))
+    replay.open(changes(WEDNESDAY)).send(heartbeat("08-07 15:15"))
+    assert list(replay.margin("daily", "B-HOUSE", WEDNESDAY).missing) == [own.name]

@@ -1,5 +1,6 @@
 """`marginwatch replay`, as a user runs it."""
 
+import io
 import json
 import sys
 
@@ -149,6 +150,12 @@ def test_bad_input_exits_2_with_its_cause_and_leaves_earlier_results_alone(repla
         before,
         ["events.jsonl", "state.bin"],
     )
+
+
+def test_the_summary_prints_in_a_code_page_without_the_yen_sign(replay, days, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(printed := io.BytesIO(), "cp932"))
+    assert replay(days[0], "--out", tmp_path / "out")[0] == 0
+    assert b"A-HOUSE owes ?300,000" in printed.getvalue()
 
 
 def test_a_place_that_cannot_be_written_to_exits_1(replay, days):
