@@ -24,10 +24,11 @@ CUTOFF_US = Timetable(CRASH_DAY, load_rulebook(CRASH_DAY), {"NK225F"}).run_us("i
 
 
 def large_day(accounts: int, instruments: int, method: MarginMethod = "span") -> SimulatedDay:
-    """Nobody starts with a cash balance, so that every participant is called, on every shard."""
+    """House accounts start with no deposit, so that every participant is called, on every shard."""
     day = simulate_day(Plan(1, accounts, POSITIONS_PER_ACCOUNT, instruments, 10 * instruments, method))
-    penniless = [structs.replace(account, deposited=0) for account in day.start.books.accounts]
-    start = StartOfDay(day.start.market, structs.replace(day.start.books, accounts=penniless))
+    books = day.start.books
+    rows = [structs.replace(each, deposited=0) if each.kind == "house" else each for each in books.accounts]
+    start = StartOfDay(day.start.market, structs.replace(books, accounts=rows))
     return SimulatedDay(start, day.message_count, day.messages)
 
 

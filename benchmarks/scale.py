@@ -1,23 +1,26 @@
 """Time and peak memory against the number of accounts, by the commands that a user would run."""
 
-import json
 import shutil
 from collections import Counter
+from datetime import time
 from pathlib import Path
 from time import monotonic
 
+import msgspec
+
 from benchmarks.cutoff import seconds_to_calls
 from benchmarks.lab import Figures, Lab, note, require
-from benchmarks.morning import CUTOFF_US, large_day, lines_to_cutoff
+from benchmarks.morning import large_day, lines_to_cutoff
 from benchmarks.processes import Process, running_worker
 from benchmarks.service import Service, connected_service
 from marginwatch.simulation.plan import CRASH_DAY
 from models.events import AccountMargin
+from models.japan_time import at_us
 from models.reference import MarginMethod
 from streams.settings import KafkaSettings
 from streams.waiting import until_published
 
-_A_MINUTE_LATER_US = CUTOFF_US + 60_000_000
+_EVENING_US = at_us(CRASH_DAY, time(16, 5))
 
 
 async def measure(lab: Lab) -> Figures:
@@ -51,13 +54,15 @@ async def _one_size(lab: Lab, method: MarginMethod, accounts: int) -> Figures:
             record("cut-off, to the last account", monotonic() - began_s, worker)
             await worker.doing(service.until_idle())
             worker.stop()  # after a kill, Kafka would first wait out the session
-        published = await _published(service)
-        require(published >= accounts, "the number of margins published")
         async with running_worker(lab, kafka) as worker:
             record("recovery", worker.age_s, worker)
-            await service.send_heartbeat(_A_MINUTE_LATER_US)
-            await worker.doing(service.until_idle())
-        require(await _published(service) == published, "the recovered worker made the run again")
+            # Books are unpacked when first needed, so this shows the rest of what a recovery costs.
+            began_s = monotonic()
+            await service.send_heartbeat(_EVENING_US)
+            await worker.doing(until_published(kafka, service.layout, CRASH_DAY, "daily"))
+            record("then the daily run, to the last account", monotonic() - began_s, worker)
+        margined = await _margined(service)
+        require(margined["intraday"] == margined["daily"] == accounts, f"the margins published: {margined}")
     shutil.rmtree(folder)
     return figures
 
@@ -75,12 +80,17 @@ def _first_calls(events: Path, accounts: int) -> set[bytes]:
         for line in lines:
             if line.startswith(b'{"type":"account_margin"'):
                 margined[b'"incomplete":false' in line] += 1
-            elif line.startswith(b'{"type":"margin_call"') and json.loads(line)["cutoff"] == "intraday":
+            elif line.startswith(b'{"type":"margin_call"') and b'"cutoff":"intraday"' in line:
                 calls.add(line.rstrip())
     require(calls and margined == {True: 3 * accounts}, f"the replay's margins, by completeness: {margined}")
     return calls
 
 
-async def _published(service: Service) -> int:
-    ends = await service.reader.ends(service.layout.of(service.kafka, AccountMargin.topic))
-    return sum(ends.values())
+async def _margined(service: Service) -> Counter[str]:
+    """How many complete margins each run published, repeats included."""
+    counts = Counter[str]()
+    for partition in service.layout.of(service.kafka, AccountMargin.topic):
+        async for record in service.reader.read(partition):
+            margin = msgspec.json.decode(record.value)
+            counts[margin["cutoff"]] += margin["type"] == "account_margin" and not margin["incomplete"]
+    return counts
