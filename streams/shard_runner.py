@@ -132,7 +132,7 @@ class ShardRunner:
     async def _apply(self, record: bytes, stamp_ms: int) -> None:
         services, work = self._services, partial(self._step, record, stamp_ms)
         # Prints are quick, and a hop to the thread would put them behind a cut-off.
-        out, parcel = work() if self.stage == "market" else await services.workshop.run(work)
+        out, parcel = work() if self.stage == "market" else await services.workshop.run_step(work)
         self._applied_at = monotonic()
         self._bytes_unsaved += len(record)
         if out.frames or out.details:

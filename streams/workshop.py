@@ -8,15 +8,26 @@ from typing import TypeVar
 
 _Result = TypeVar("_Result")
 _RIGHT_OF_WAY_S = 0.15
+_LOOK_AGAIN_S = 0.02
 
 
 class Workshop:
     def __init__(self) -> None:
         self._thread = ThreadPoolExecutor(1, "arithmetic")
         self._urgent_until = 0.0
+        self._urgent_steps = 0
 
     async def run(self, work: Callable[[], _Result]) -> _Result:
         return await asyncio.get_running_loop().run_in_executor(self._thread, work)
+
+    async def run_step(self, step: Callable[[], _Result]) -> _Result:
+        """A step begun while a run is on its way keeps the right of way, however long it takes."""
+        is_urgent = monotonic() < self._urgent_until
+        self._urgent_steps += is_urgent
+        try:
+            return await self.run(step)
+        finally:
+            self._urgent_steps -= is_urgent
 
     def note_urgency(self) -> None:
         """A run is on its way through the stages."""
@@ -24,8 +35,8 @@ class Workshop:
 
     async def give_way(self) -> None:
         """Details and checkpoints wait for calls."""
-        while (wait_s := self._urgent_until - monotonic()) > 0:
-            await asyncio.sleep(wait_s)
+        while self._urgent_steps or monotonic() < self._urgent_until:
+            await asyncio.sleep(_LOOK_AGAIN_S)
 
     def close(self) -> None:
         self._thread.shutdown(wait=False, cancel_futures=True)
