@@ -21,8 +21,13 @@ _FETCH_BYTES = 4 << 20
 _QUEUED_RECORDS = 64
 
 
+class _AppWithoutFolders(faust.App):
+    def _create_directories(self) -> None:
+        """It would litter the working folder, or fail in a read-only one, though it keeps nothing there."""
+
+
 def guarded_app(settings: KafkaSettings) -> faust.App:
-    return faust.App(
+    return _AppWithoutFolders(
         f"{settings.prefix}.agents",
         broker=[f"kafka://{server}" for server in settings.servers.split(",")],
         broker_credentials=_credentials(settings),
