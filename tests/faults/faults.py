@@ -140,10 +140,12 @@ async def play_round(names, broker, redis, plan, folder, random, report=lambda _
     async with running_rig(broker, redis, plan, folder, random) as rig:
         for name in names:
             assert rig.playback.is_flowing
-            begun = time()
+            takeovers = len(rig.outcome.takeovers_s)
             await FAULTS[name](rig)
             rig.check_nothing_ended()
             rig.outcome.faults.append(name)
-            report(f"{name} ({time() - begun:.1f} s)")
+            report(
+                name + "".join(f"; working again in {s:.1f} s" for s in rig.outcome.takeovers_s[takeovers:])
+            )
         await rig.compare_with_replay()
         return rig.outcome

@@ -124,3 +124,5 @@ async def running_rig(broker, redis, plan, folder, random):
         await eventually(lambda: rig.playback.check() or rig.playback.is_flowing)
         await rig.with_workers(1)
         yield rig
+        forks.kill_all()
+        await admin.delete_topics(list(map(kafka.topic, layout.partitions)))  # or each restart gets slower

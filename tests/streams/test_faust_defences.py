@@ -34,6 +34,7 @@ def report_the_insides():
     async def reporting_reassign(agents, *arguments):
         await reassign(agents, *arguments)
         kept = {key.decode().partition("/")[0] for key in agents._tables["books"].data}
+        kept |= {str(changelog.partition) for changelog in agents.app.assignor.assigned_standbys()}
         owned = {str(log.partition) for log in agents.runners if log.topic.endswith("books")}
         wait_ms = agents.app.consumer._thread._consumer._fetcher._fetch_max_wait_ms
         _log.info("insides", extra={"kept": len(kept), "owned": len(owned), "fetch_wait_ms": wait_ms})

@@ -52,7 +52,7 @@ async def test_a_feed_that_comes_before_its_day_is_open_waits_even_across_a_rest
         await feed(kafka, day.lines)
         priced_days = {event["trading_day"] for event in of_type(await published(kafka), "settlement_price")}
         assert max(priced_days) == days[number].folder.name
-        if number % 2:
+        if number == 1:  # the expiry day, which lists new months
             assert await worker.stop() == 0
             worker = forks.worker()
         await open_folder(kafka, day.folder)

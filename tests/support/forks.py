@@ -95,6 +95,9 @@ class Forks:
         return self
 
     def __exit__(self, *_):
+        self.kill_all()
+
+    def kill_all(self):
         for fork in self.all:
             fork.kill()
 
