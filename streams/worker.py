@@ -32,7 +32,8 @@ STUCK_AFTER_S = OUTAGE_BORNE_S + 60
 _UNHEALTHY_AFTER_S = 30
 _SAVING_GRACE_S, _STOPPING_GRACE_S = 10, 5
 # Batches are many short-lived tuples with no cycles, and the default would search them every 700.
-_ALLOCATIONS_PER_COLLECTION = 200_000
+# What survives is promoted at once, so that no later search of the young meets a whole day's books.
+_COLLECTION_THRESHOLDS = (200_000, 0, 100)
 
 Chore = Callable[[], Coroutine[Any, Any, None]]
 
@@ -110,7 +111,7 @@ class Worker:
 async def connected_worker(
     settings: KafkaSettings, tolerances: Tolerances, silence: SilencePolicy
 ) -> AsyncIterator[Worker]:
-    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    gc.set_threshold(*_COLLECTION_THRESHOLDS)
     layout = await ensure_topics(settings)
     logs = layout.of(settings, *map(topics.log_of, topics.STAGES))
     changelogs = layout.of(settings, *map(topics.changelog_of, topics.STAGES))
