@@ -5,6 +5,7 @@ A group breaches only once a day, so the rulebook is given some hundreds of inve
 
 import asyncio
 import json
+from collections import defaultdict
 from decimal import Decimal
 from time import monotonic
 
@@ -99,15 +100,21 @@ async def _play(
     service: Service, sends: list[tuple[Parcel, str | None]], breaches: int
 ) -> tuple[list[float], float]:
     """A latency counts from when the tick was due, so a sender that falls behind hides nothing."""
-    due_s: dict[str, float] = {}
+    due_s: dict[str | None, float] = {}
 
     async def send() -> float:
-        began_s = monotonic()
-        for number, (parcel, group) in enumerate(sends):
+        began_s, number = monotonic(), 0
+        while number < len(sends):
             await asyncio.sleep(began_s + number * _SEND_INTERVAL_S - monotonic())
-            if group:
-                due_s[group] = began_s + number * _SEND_INTERVAL_S
-            await send_parcel(service.sender, parcel)
+            # As any producer does, it sends together all that fell due during the last send.
+            due: Parcel = defaultdict(list)
+            while number < len(sends) and (at_s := began_s + number * _SEND_INTERVAL_S) <= monotonic():
+                parcel, group = sends[number]
+                for partition, records in parcel.items():
+                    due[partition] += records
+                due_s[group] = at_s
+                number += 1
+            await send_parcel(service.sender, due)
         return monotonic() - began_s
 
     async with service.watching(SpanTrigger.topic) as records:
