@@ -9,6 +9,9 @@ PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 COMPILE := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 \
 	--no-annotate --custom-compile-command 'make lock'
 
+# Modules are compiled on first use. Without that cache, every process takes seconds to start.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: help demo test lint chaos bench lock
 
 help: ## list the targets; ARGS='...' passes arguments on
