@@ -29,7 +29,11 @@ def schedule(count, seed, names):
     deck = [*names, *(name for name in _TWICE_AS_OFTEN if name in names)]
     while len(dealt) < count:
         dealt += random.sample(deck, len(deck))
-    return [dealt[first : min(first + _FAULTS_A_ROUND, count)] for first in range(0, count, _FAULTS_A_ROUND)]
+    rounds = [
+        dealt[first : min(first + _FAULTS_A_ROUND, count)] for first in range(0, count, _FAULTS_A_ROUND)
+    ]
+    # A fault that waits for a call comes early: after the September expiry the simulated days may have none.
+    return [sorted(faults, key=lambda name: "calls" not in name) for faults in rounds]
 
 
 async def run_lane(rounds, seed, folder, outcomes, failures):

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from itertools import count
+from pathlib import Path
 
 import psutil
 import pytest
@@ -69,6 +70,7 @@ async def test_faust_opens_no_port_makes_no_topic_commits_nothing_and_keeps_only
     assert (after_sharing[-1]["kept"], after_sharing[-1]["fetch_wait_ms"]) == (1, 100)
     given = {(line["log"], line["offset"]) for line in second.logged("given")}
     assert given and not given & saved, "it reads on from the checkpoints"
+    assert list(Path().glob(f"{kafka.prefix}*")) == [], "it makes no folder"
     assert await asyncio.gather(first.stop(), second.stop()) == [0, 0]
     async with admin_of(kafka) as admin:
         assert await admin.list_consumer_group_offsets(f"{kafka.prefix}.agents") == {}
