@@ -29,8 +29,12 @@ from streams.settings import KafkaSettings
 from streams.silence import SilencePolicy
 
 _POLL_MS = 100
-_RECORDS_AT_ONCE = 20_000
+_RECORDS_AT_ONCE = 40_000
 _COMMIT_INTERVAL_S = 0.25
+# Without a pause, a steady flow would make small frames faster than Faust takes them. A trickle or a
+# backlog needs none.
+_STEADY_FLOW_RECORDS = range(50, 5_000)
+_GATHERING_S = 0.015
 
 _log = logging.getLogger(__name__)
 
@@ -81,6 +85,8 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
                 # A rebalance can take a partition away at any await; the next turn then starts afresh.
                 with suppress(IllegalStateError):
                     await self._take(fetched)
+                if sum(map(len, fetched.values())) in _STEADY_FLOW_RECORDS:
+                    await asyncio.sleep(_GATHERING_S)
             await self._commit()
         finally:
             if self._delivery is not None:

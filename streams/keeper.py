@@ -15,6 +15,7 @@ from streams.bookmarks import Bookmarks
 from streams.shard_runner import Services
 
 _TICK_S = 0.05
+_LONG_IMAGE_S = 0.005
 _NUDGE_AFTER_S = 0.5
 _STALL_CHECK_S = 0.5
 _NOTE_AGAIN_S = 3
@@ -25,7 +26,8 @@ async def keep_saving(agents: Agents, services: Services) -> None:
         await asyncio.sleep(_TICK_S)
         for runner in list(agents.runners.values()):
             await services.workshop.give_way()
-            await runner.save_if_due()
+            if await runner.save_if_due() >= _LONG_IMAGE_S:
+                await asyncio.sleep(_TICK_S)  # several in a row would hold a breach up
 
 
 async def save_everything(agents: Agents) -> None:

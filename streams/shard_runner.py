@@ -7,7 +7,7 @@ from contextlib import aclosing, asynccontextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, islice
-from time import monotonic, thread_time
+from time import monotonic, process_time, thread_time
 
 from aiokafka import TopicPartition
 
@@ -25,7 +25,7 @@ from streams.workshop import Workshop
 
 _DETAILS_AT_ONCE = 500
 _SHORTEST_SAVE_INTERVAL_S, _LONGEST_SAVE_INTERVAL_S = 1.0, 10.0
-_WORK_PER_SAVE = 50  # so saving takes at most a fiftieth of the time
+_WORK_PER_SAVE = 200  # a worker has several shards, and each save holds all of them up
 _BURST_BYTES, _QUIET_S = 100_000, 0.1
 
 
@@ -51,9 +51,9 @@ class ShardRunner:
         self._details: deque[Iterator[Record] | Image] = deque()
         self._has_details = asyncio.Event()
         self._imaged_position = self.saved_position = -1 if state.position else 0
-        self._imaged_at = self._applied_at = monotonic()
+        self._imaged_at, self._applied_at_idle_s = monotonic(), _idle_s()
         self._save_interval_s = _SHORTEST_SAVE_INTERVAL_S
-        self._bytes_unsaved = 0
+        self._burst_bytes = 0
         self._stopwatch = CutoffStopwatch(state.machine)
 
     @property
@@ -76,19 +76,23 @@ class ShardRunner:
         self.writer = writer
         self._imaged_position = self.saved_position = -1 if self.state.position else 0
 
-    async def save_if_due(self, *, at_once: bool = False) -> None:
+    async def save_if_due(self, *, at_once: bool = False) -> float:
+        """The seconds for which it kept the shard from its log."""
         now = monotonic()
-        is_burst_over = self._bytes_unsaved >= _BURST_BYTES and now - self._applied_at >= _QUIET_S
+        is_burst_over = self._burst_bytes >= _BURST_BYTES and _idle_s() - self._applied_at_idle_s >= _QUIET_S
         is_due = at_once or is_burst_over or now - self._imaged_at >= self._save_interval_s
         if not is_due or self._imaged_position == self.state.position or self._details:
-            return
+            return 0.0
         async with self._turn():
             image, cost_s = await self._services.workshop.run(partial(_timed_image, self.state))
-            self._imaged_position, self._imaged_at, self._bytes_unsaved = image.position, monotonic(), 0
+            self._imaged_position, self._imaged_at = image.position, monotonic()
+            if is_burst_over:
+                self._burst_bytes = 0
             self._save_interval_s = min(
                 max(_SHORTEST_SAVE_INTERVAL_S, cost_s * _WORK_PER_SAVE), _LONGEST_SAVE_INTERVAL_S
             )
             self._queue(image)
+        return cost_s
 
     async def publish_details(self) -> None:
         """Runs until cancelled. A checkpoint takes its turn behind the details that it covers."""
@@ -133,8 +137,8 @@ class ShardRunner:
         services, work = self._services, partial(self._step, record, stamp_ms)
         # Prints are quick, and a hop to the thread would put them behind a cut-off.
         out, parcel = work() if self.stage == "market" else await services.workshop.run_step(work)
-        self._applied_at = monotonic()
-        self._bytes_unsaved += len(record)
+        self._applied_at_idle_s = _idle_s()
+        self._burst_bytes += len(record)
         if out.frames or out.details:
             services.workshop.note_urgency()
         await services.publisher.send(parcel)
@@ -155,6 +159,11 @@ class ShardRunner:
     def _queue(self, item: Iterator[Record] | Image) -> None:
         self._details.append(item)
         self._has_details.set()
+
+
+def _idle_s() -> float:
+    """A clock that stands while this process is busy: a shard that only waits its turn is not quiet."""
+    return monotonic() - process_time()
 
 
 def _timed_image(state: ShardState[Machine]) -> tuple[Image, float]:

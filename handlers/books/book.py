@@ -1,6 +1,5 @@
 """A shard's accounts at the start of a day."""
 
-from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -9,7 +8,7 @@ from scipy.sparse import csr_array
 
 from handlers.codec import Packed
 from models.accounts import Account, Holding
-from models.columns import Ints
+from models.columns import Floats, Ints
 from models.margin import AccountColumns
 
 
@@ -31,13 +30,16 @@ class Positions(Struct, frozen=True):
         names = [instruments[column] for column in held.tolist()]
         return cls(names, matrix.indptr, renumbered[matrix.indices], matrix.data.astype(np.int64, copy=False))
 
-    def matrix(self, column_of: dict[str, int], accounts: int, dtype: type = np.int64) -> csr_array:
-        """A new matrix with these columns, which must include every name, and any rows added as empty."""
-        columns = np.fromiter(map(column_of.__getitem__, self.instruments), np.int32).take(self.columns)
+    def matrix(self, column_of: dict[str, int], accounts: int, net: Floats | None = None) -> csr_array:
+        """With these columns, which must include every name, and any rows added as empty.
+
+        `net` is the same contracts as floats, which the matrix may share: fresh memory is slow to come by.
+        """
+        places = np.fromiter(map(column_of.__getitem__, self.instruments), np.int32)
         starts = np.pad(self.starts, (0, accounts + 1 - len(self.starts)), mode="edge")
-        matrix = csr_array((self.net.astype(dtype), columns, starts), shape=(accounts, len(column_of)))
-        matrix.sort_indices()
-        return matrix
+        data = self.net.copy() if net is None else net
+        matrix = csr_array((data, places[self.columns], starts), shape=(accounts, len(column_of)))
+        return matrix if matrix.has_sorted_indices else matrix.sorted_indices()
 
 
 class Book(Struct, frozen=True):
@@ -56,11 +58,8 @@ class BookColumns:
         self.deposited = self._column("deposited")
         self.add_on = self._column("add_on")
         self.holiday_add_on = self._column("holiday_add_on")
-        self._holdings = book.holdings
-
-    @cached_property
-    def holdings(self) -> dict[int, list[Holding]]:
-        return {self.row_of[name]: held for name, held in self._holdings.items()}
+        self.holdings = {self.row_of[name]: held for name, held in book.holdings.items()}
+        self.net: Floats = book.positions.net.astype(np.float64)
 
     def _column(self, field: str) -> Ints:
         return np.fromiter((getattr(account, field) or 0 for account in self.accounts.accounts), np.int64)

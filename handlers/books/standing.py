@@ -89,7 +89,7 @@ def standing_at(day: BookDay, slot: int, market: Market, add_ons: AddOns) -> Sta
     for name in filterfalse(column_of.__contains__, book.positions.instruments):
         column_of[name] = len(column_of)
     traded, cost = _fills(day, slot, columns.row_of, column_of)
-    opening = book.positions.matrix(column_of, len(columns.accounts), np.float64)
+    opening = book.positions.matrix(column_of, len(columns.accounts), columns.net)
     unlisted: dict[int, dict[str, int]] = {}
     if len(column_of) > size:
         beyond, names = (opening + traded)[:, size:].tocoo(), list(column_of)[size:]

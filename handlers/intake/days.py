@@ -89,12 +89,12 @@ class Gate:
         )
         group_hours = {code: self.general_hours for code, row in rulebook.groups.items() if not row.family}
         group_hours |= dict.fromkeys(directory.parameters, self.general_hours)
+        routes: dict[Route, Route] = {}  # a few shared ones stay in the processor's cache
         for name, instrument in directory.instruments.items():
             contract = resolve(instrument, rulebook)
             hours = group_hours[contract.group] = self.hours[contract.product.schedule]
-            self.instruments[name] = Route(
-                shard_of(name, layout.market_shards), hours, float(contract.multiplier)
-            )
+            route = Route(shard_of(name, layout.market_shards), hours, float(contract.multiplier))
+            self.instruments[name] = routes.setdefault(route, route)
         self.indices = {
             group: Route(shard_of(group, layout.market_shards), hours) for group, hours in group_hours.items()
         }

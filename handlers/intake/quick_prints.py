@@ -3,8 +3,10 @@
 It accepts only what `parse_message` would, and gives the same row. All else, sound or not, is left to that.
 """
 
+import re
 from datetime import datetime
 from decimal import Decimal
+from functools import lru_cache
 from typing import Annotated
 
 from msgspec import Meta, Struct, json
@@ -19,23 +21,25 @@ from models.prices import SMALLEST_PRICE, UNITS_PER_YEN, to_units
 _LARGEST_PRICE = 10**7
 _DIGITS = r"\d{1,7}(?:\.\d{1,8})?\Z"
 
-# As text, since msgspec would round nanoseconds where pydantic cuts them off.
-_Time = Annotated[
-    str, Meta(pattern=r"(?a)\A2\d{3}-\d\d-\d\dT(?!24)\d\d:\d\d:\d\d(?:\.\d{1,9})?(?:Z|[+-][01]\d:[0-5]\d)\Z")
-]
+_SECOND = re.compile(r"2\d{3}-\d\d-\d\dT(?!24)\d\d:\d\d:\d\d", re.ASCII)
+_FRACTION_AND_ZONE = re.compile(r"(\.\d{1,9})?(Z|[+-][01]\d:[0-5]\d)", re.ASCII)
+
 _Seq = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 _Price = (
-    Annotated[float, Meta(ge=float(SMALLEST_PRICE), le=_LARGEST_PRICE)]
+    Annotated[int, Meta(gt=0, le=_LARGEST_PRICE)]
+    | Annotated[float, Meta(ge=float(SMALLEST_PRICE), le=_LARGEST_PRICE)]
     | Annotated[str, Meta(pattern=rf"(?a)\A(?=.*[1-9]){_DIGITS}")]
 )
 _PriceOrZero = (
-    Annotated[float, Meta(ge=0, le=_LARGEST_PRICE)] | Annotated[str, Meta(pattern=rf"(?a)\A{_DIGITS}")]
+    Annotated[int, Meta(ge=0, le=_LARGEST_PRICE)]
+    | Annotated[float, Meta(ge=0, le=_LARGEST_PRICE)]
+    | Annotated[str, Meta(pattern=rf"(?a)\A{_DIGITS}")]
 )
 
 
 # msgspec would skip an unknown field without checking its encoding or its depth.
 class _Print(Struct, tag_field="type", forbid_unknown_fields=True, gc=False):
-    time: _Time
+    time: str  # msgspec would round nanoseconds where pydantic cuts them off
     instrument: Annotated[str, Meta(min_length=1, max_length=LONGEST_NAME)]
     seq: _Seq
 
@@ -76,12 +80,29 @@ def quick_print(line: bytes) -> tuple[QuickTrade | QuickQuote, int] | None:
         return None
     try:
         message = _decode(line)
-        return message, to_us(datetime.fromisoformat(message.time))
+        return message, _second_us(message.time[:19]) + _beyond_us(message.time[19:])
     except (ValueError, RecursionError):
         return None
 
 
+@lru_cache(maxsize=1024)
+def _second_us(text: str) -> int:
+    """As if in UTC. Each half of a time comes round again far more often than the whole."""
+    if not _SECOND.fullmatch(text):
+        raise ValueError(text)
+    return to_us(datetime.fromisoformat(f"{text}Z"))
+
+
+@lru_cache(maxsize=4096)
+def _beyond_us(text: str) -> int:
+    if not _FRACTION_AND_ZONE.fullmatch(text):
+        raise ValueError(text)
+    return to_us(datetime.fromisoformat(f"1970-01-01T00:00:00{text}"))
+
+
 def _units(price: float | str | None) -> int:
+    if type(price) is int:
+        return price * UNITS_PER_YEN
     if price is None:
         return NO_PRICE
     yen = float(price)

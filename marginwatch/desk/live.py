@@ -10,6 +10,7 @@ from streams.clients import producer
 from streams.settings import KafkaSettings
 
 PERIOD_S = 1.0
+_REST_PER_WORK = 3
 
 
 async def publish_live(
@@ -34,6 +35,6 @@ async def publish_live(
             await asyncio.gather(*sends)
             on_published(records)
             busy_s = time.monotonic() - began_s
-            # A round that takes long is followed by as long a rest: official work may share the machine.
-            await asyncio.sleep(max(PERIOD_S - busy_s, busy_s))
+            # A round that takes long is followed by a longer rest: official work may share the machine.
+            await asyncio.sleep(max(PERIOD_S - busy_s, _REST_PER_WORK * busy_s))
     raise asyncio.CancelledError
