@@ -24,9 +24,9 @@ from models.reference import GroupParameters
 from streams import topics
 from streams.publisher import Parcel, send_parcel
 
-_SEND_INTERVAL_S = 0.01
-_SENDS_A_BREACH = 7
-_WARM_UP_SENDS = 300
+_SEND_INTERVAL_S = 0.02
+_SENDS_A_BREACH = 5
+_WARM_UP_SENDS = 150
 _CLOSE, _RANGE, _FALL = 1000, 100, 91
 _RULES = """
 groups.{0} = {{ name = "{0}", multiplier = 1, market = "financial", var_method = "historical" }}

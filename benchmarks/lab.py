@@ -25,11 +25,11 @@ class Sizes:
     accounts: int = 100_000
     # The slower a contestant, the fewer of the same records it gets: each runs for some seconds.
     prints: int = 2_000_000
-    quix_prints: int = 500_000
-    faust_prints: int = 40_000
+    quix_prints: int = 300_000
+    faust_prints: int = 20_000
     prints_per_s: int = 20_000
-    breaches: int = 500
-    long_feed_steps: int = 10
+    breaches: int = 300
+    long_feed_steps: int = 5
     scale_accounts: tuple[int, ...] = (10_000, 100_000, 1_000_000)
 
 

@@ -13,7 +13,7 @@ async def consume(task: Task) -> None:
         *task.topics, bootstrap_servers=task.servers, auto_offset_reset="earliest", fetch_max_wait_ms=100
     ) as consumer:
         while True:
-            for records in (await consumer.getmany(timeout_ms=100, max_records=20_000)).values():
+            for records in (await consumer.getmany(timeout_ms=100, max_records=5_000)).values():
                 for record in records:
                     validate(record.value)
                 if task.count(len(records)):
