@@ -2,11 +2,13 @@
 
 from bisect import bisect_right
 from datetime import date
+from typing import Any, TypeVar, cast
 
 from msgspec import Struct
 
 from handlers.output import Output
 from handlers.rows import MessageType
+from models.columns import Ints
 
 _DIGEST_MODULUS = 2**31 - 1
 _DIGESTS_A_SHARD = 65_536
@@ -15,9 +17,14 @@ _MOST_RANGES = 1024
 _FIRST_SEQ = 1
 
 
-def digest_of_fields(time_us: int, first: int, second: int, third: int = 0) -> int:
-    """Cheap, and the same in every process and release."""
-    return (time_us + first * 7919 + second * 1_000_003 + third * 104_729) % _DIGEST_MODULUS
+_Field = TypeVar("_Field", int, Ints)
+
+
+def digest_of_fields(time_us: _Field, first: _Field, second: _Field, third: _Field | int = 0) -> _Field:
+    """Cheap, and the same in every process and release. No step outgrows 64 bits."""
+    whole = time_us + first % _DIGEST_MODULUS * 7919 + second % _DIGEST_MODULUS * 1_000_003 + third * 104_729
+    digest: Any = whole % _DIGEST_MODULUS
+    return cast(_Field, digest)
 
 
 class Seqs(Struct, array_like=True, gc=False):
@@ -86,10 +93,6 @@ class SeqAudit(Struct):
 
     def of(self, kind: MessageType) -> dict[str, Seqs]:
         return self.streams.setdefault(kind, {})
-
-    def has(self, kind: MessageType, name: str, seq: int) -> bool:
-        seqs = self.of(kind).get(name)
-        return seqs is not None and seqs.has(seq)
 
     def admit(
         self, kind: MessageType, name: str, seq: int, time_us: int, digest: int, out: Output, *, summed: bool

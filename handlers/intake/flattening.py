@@ -19,10 +19,10 @@ def add_row(into: Rows, message: Named, time_us: int, slot: int) -> None:
     head = (stream_name(message), message.seq, time_us, slot)
     match message:
         case Trade():
-            into.trade.append((*head, to_units(message.price), message.quantity, TRADE_KINDS[message.kind]))
+            into.trade.append(*head, to_units(message.price), message.quantity, TRADE_KINDS[message.kind])
         case Quote():
             bid, ask = (NO_PRICE if side is None else to_units(side) for side in (message.bid, message.ask))
-            into.quote.append((*head, bid, ask))
+            into.quote.append(*head, bid, ask, 0)
         case IndexTick():
             kind = rows.FINAL_TICK if message.final else rows.TICK
             kind = rows.SPECIAL_QUOTATION if message.special_quotation else kind

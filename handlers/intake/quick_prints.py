@@ -12,7 +12,7 @@ from typing import Annotated
 from msgspec import Meta, Struct, json
 
 from handlers.intake.flattening import TRADE_KINDS
-from handlers.rows import NO_PRICE, Rows
+from handlers.rows import NO_PRICE, Rows, pack_print
 from models.japan_time import to_us
 from models.messages import LARGEST_QUANTITY, LONGEST_MESSAGE_BYTES, LONGEST_NAME, TradeKind
 from models.prices import SMALLEST_PRICE, UNITS_PER_YEN, to_units
@@ -50,16 +50,10 @@ class QuickTrade(_Print, tag="trade"):
     kind: TradeKind = "auction"
 
     def add_to(self, rows: Rows, time_us: int, slot: int) -> None:
-        rows.trade.append(
-            (
-                self.instrument,
-                self.seq,
-                time_us,
-                slot,
-                _units(self.price),
-                self.quantity,
-                TRADE_KINDS[self.kind],
-            )
+        trades = rows.trade
+        trades.names.append(self.instrument)
+        trades.numbers += pack_print(
+            self.seq, time_us, slot, _units(self.price), self.quantity, TRADE_KINDS[self.kind]
         )
 
 
@@ -68,7 +62,9 @@ class QuickQuote(_Print, tag="quote"):
     ask: _PriceOrZero | None = None
 
     def add_to(self, rows: Rows, time_us: int, slot: int) -> None:
-        rows.quote.append((self.instrument, self.seq, time_us, slot, _units(self.bid), _units(self.ask)))
+        quotes = rows.quote
+        quotes.names.append(self.instrument)
+        quotes.numbers += pack_print(self.seq, time_us, slot, _units(self.bid), _units(self.ask), 0)
 
 
 _decode = json.Decoder(QuickTrade | QuickQuote).decode

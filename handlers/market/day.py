@@ -1,40 +1,32 @@
 """One shard's view of one trading day's market."""
 
-from decimal import Decimal
+from collections.abc import Sequence
+from typing import TypeVar
 from zlib import crc32
 
 from msgspec import Struct
 
 from handlers import rows
 from handlers.frames import Watch
-from handlers.market.lookout import Lookout, calm_band
-from handlers.market.tapes import (
-    BySlot,
-    IndexTape,
-    QuoteTape,
-    TradeTape,
-    as_print,
-    keep_latest,
-    latest,
-    nothing_yet,
-)
+from handlers.market.lookout import Lookout
+from handlers.market.print_seqs import PrintSeqs
+from handlers.market.print_tapes import NO_SUMS, QuoteTapes, TradeTapes
+from handlers.market.tapes import BySlot, IndexTape, keep_latest, latest, nothing_yet
 from handlers.output import Output
-from handlers.rows import AUCTION, CLOSING_AUCTION, DAILY_SLOT, QuoteRow, Rows, SpreadRow, TickRow, TradeRow
-from handlers.seqs import SeqAudit, digest_of_fields
+from handlers.rows import DAILY_SLOT, MessageType, Rows, SpreadRow, TickRow
+from handlers.seqs import SeqAudit, Seqs, digest_of_fields
 from models.candidates import Candidates, IndexCandidates, Print, SealedCandidates
-from models.japan_time import NEVER_US
 
-_NO_TRADES = TradeTape(0, 0, NEVER_US)
-_NO_QUOTES = QuoteTape()
+_Value = TypeVar("_Value")
 
 
 class MarketDay(Struct):
     watch: Watch
     audit: SeqAudit
     lookout: Lookout
+    trades: TradeTapes
+    quotes: QuoteTapes
     sealed: int = 0  # how many cut-offs
-    trades: dict[str, TradeTape] = {}
-    quotes: dict[str, QuoteTape] = {}
     indices: dict[str, IndexTape] = {}
     spreads: dict[str, dict[str, BySlot]] = {}
 
@@ -42,18 +34,20 @@ class MarketDay(Struct):
     def begin(cls, watch: Watch) -> "MarketDay":
         audit = SeqAudit(watch.day)
         audit.size_for(watch.names)
-        return cls(watch, audit, Lookout(watch.day))
+        trades, quotes = PrintSeqs("trade", audit.depth), PrintSeqs("quote", audit.depth)
+        return cls(watch, audit, Lookout(watch.day), TradeTapes(trades), QuoteTapes(quotes))
 
     def rewatch(self, watch: Watch) -> None:
         self.watch = watch
-        for name, tape in self.trades.items():
-            fresh = self._new_tape(name)
-            tape.calm_low, tape.calm_high = fresh.calm_low, fresh.calm_high
-            tape.average_from_us = fresh.average_from_us
+        self.trades.set_limits(watch.instruments.value)
 
     def add(self, batch: Rows, out: Output) -> None:
-        self._add_trades(batch.trade, out)
-        self._add_quotes(batch.quote, out)
+        if batch.trade.names:
+            levels = self.watch.instruments.value
+            for name, seen in self.trades.add(batch.trade, levels, self.audit, out):
+                self.lookout.inspect("trade", name, seen, levels, out)
+        if batch.quote.names:
+            self.quotes.add(batch.quote, self.watch.quote_time_us, self.audit, out)
         for tick in batch.index:
             self._add_tick(tick, out)
         for spread in batch.spread_trade:
@@ -73,75 +67,41 @@ class MarketDay(Struct):
         }
         return SealedCandidates(instruments, indices, spreads)
 
+    def seqs_of(self, kind: MessageType, name: str) -> Seqs | None:
+        if kind in ("trade", "quote"):
+            return (self.trades if kind == "trade" else self.quotes).seqs.of(name, self.audit)
+        return self.audit.of(kind).get(name)
+
+    def has(self, kind: MessageType, name: str, seq: int) -> bool:
+        seqs = self.seqs_of(kind, name)
+        return seqs is not None and seqs.has(seq)
+
     def _before_close(self, slot: int) -> dict[str, Candidates]:
-        instruments = {}
-        for name in self.trades | self.quotes:
-            trades, mid = self.trades.get(name), latest(self.quotes.get(name, _NO_QUOTES).mid, slot)
-            if trades is not None and (last := latest(trades.last, slot)):
-                instruments[name] = Candidates(last, latest(trades.closing, slot), mid)
-            elif mid:
-                instruments[name] = Candidates(None, None, mid)
-        return instruments
+        trades, quotes = self.trades, self.quotes
+        mids = _by_name(quotes.seqs, quotes.mids.through(slot))
+        traded = {
+            name: Candidates(last, latest(trades.closing.get(name), slot), mids.pop(name, None))
+            for name, last in _by_name(trades.seqs, trades.last.through(slot)).items()
+        }
+        return traded | {name: Candidates(None, None, mid) for name, mid in mids.items()}
 
     def _at_close(self) -> dict[str, Candidates]:
-        instruments = {}
-        for name in self.trades | self.quotes:
-            trades, quotes = self.trades.get(name, _NO_TRADES), self.quotes.get(name, _NO_QUOTES)
-            prints = latest(trades.last), latest(trades.closing), latest(quotes.mid)
-            sums = trades.averaged_units, trades.averaged_quantity, trades.volume
-            instruments[name] = Candidates(*prints, as_print(quotes.mid_at_quote_time), *sums)
-        return instruments
-
-    def _add_trades(self, trades: list[TradeRow], out: Output) -> None:
-        streams, tapes = self.audit.of("trade"), self.trades
-        for name, seq, time_us, slot, units, quantity, kind in trades:
-            digest = digest_of_fields(time_us, units, quantity, kind)
-            seqs, tape = streams.get(name), tapes.get(name)
-            if tape is None:
-                tape = tapes[name] = self._new_tape(name)
-            if seqs is not None and seq == seqs.high + 1:
-                seqs.high = seq
-                seqs.digests[seq % len(seqs.digests)] = digest
-            elif not self.audit.admit(
-                "trade", name, seq, time_us, digest, out, summed=tape.average_from_us != NEVER_US
-            ):
-                continue
-            if kind > CLOSING_AUCTION or slot > DAILY_SLOT:
-                continue
-            seen = (time_us, seq, units)
-            if seen > tape.last[slot]:
-                tape.last[slot] = seen
-            tape.volume += quantity
-            if kind != AUCTION:
-                tape.closing = tape.closing or nothing_yet()
-                keep_latest(tape.closing, slot, seen)
-            if time_us >= tape.average_from_us:
-                tape.averaged_units += Decimal(units * quantity)
-                tape.averaged_quantity += quantity
-            if not tape.calm_low <= units <= tape.calm_high:
-                self.lookout.inspect("trade", name, seen, self.watch.instruments.value, out)
-
-    def _add_quotes(self, quotes: list[QuoteRow], out: Output) -> None:
-        streams, tapes, quote_time_us = self.audit.of("quote"), self.quotes, self.watch.quote_time_us
-        for name, seq, time_us, slot, bid, ask in quotes:
-            digest = digest_of_fields(time_us, bid, ask)
-            seqs = streams.get(name)
-            if seqs is not None and seq == seqs.high + 1:
-                seqs.high = seq
-                seqs.digests[seq % len(seqs.digests)] = digest
-            elif not self.audit.admit("quote", name, seq, time_us, digest, out, summed=False):
-                continue
-            # A side of 0 is how some feeds say that there is none.
-            if not 0 < bid <= ask or slot > DAILY_SLOT:
-                continue
-            tape = tapes.get(name)
-            if tape is None:
-                tape = tapes[name] = QuoteTape()
-            seen = (time_us, seq, bid + ask)
-            if seen > tape.mid[slot]:
-                tape.mid[slot] = seen
-            if time_us <= quote_time_us and seen > tape.mid_at_quote_time:
-                tape.mid_at_quote_time = seen
+        trades, quotes = self.trades, self.quotes
+        lasts = _by_name(trades.seqs, trades.last.through(DAILY_SLOT))
+        mids = _by_name(quotes.seqs, quotes.mids.through(DAILY_SLOT))
+        early_mids = _by_name(quotes.seqs, quotes.mids_at_quote_time.through(DAILY_SLOT))
+        volumes = _by_name(trades.seqs, trades.volumes.tolist())
+        return {
+            name: Candidates(
+                lasts.get(name),
+                latest(trades.closing.get(name)),
+                mids.get(name),
+                early_mids.get(name),
+                *trades.averaged.get(name, NO_SUMS),
+                volumes.get(name, 0),
+            )
+            for name in lasts | mids
+        }
 
     def _add_tick(self, tick: TickRow, out: Output) -> None:
         group, seq, time_us, slot, units, kind = tick
@@ -169,6 +129,6 @@ class MarketDay(Struct):
             by_slot = self.spreads.setdefault(near, {}).setdefault(far, nothing_yet())
             keep_latest(by_slot, slot, (time_us, seq, units))
 
-    def _new_tape(self, name: str) -> TradeTape:
-        levels = self.watch.instruments.value
-        return TradeTape(*calm_band(name, levels), levels.average_from_us.get(name, NEVER_US))
+
+def _by_name(seqs: PrintSeqs, by_place: Sequence[_Value | None]) -> dict[str, _Value]:
+    return {name: value for name, value in zip(seqs.places, by_place, strict=True) if value}

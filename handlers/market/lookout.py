@@ -1,5 +1,6 @@
 """Looks twice at a print that is far from the previous price: for the breach, and for absurdity."""
 
+from collections.abc import Callable
 from datetime import date
 from decimal import ROUND_FLOOR
 
@@ -9,7 +10,7 @@ from handlers.frames import Levels, TriggerLevel
 from handlers.market.tapes import Seen
 from handlers.output import Output
 from handlers.rows import MessageType
-from handlers.seqs import SeqAudit
+from handlers.seqs import Seqs
 from models.events import SpanTrigger, event_id
 from models.japan_time import NEVER_US, from_us
 from models.prices import UNITS_PER_YEN, from_units, plain
@@ -47,11 +48,14 @@ class Lookout(Struct):
             breach = self.pending.setdefault(level.group, _Breach(kind, name, level, seen))
             breach.first = min(breach.first, seen)
 
-    def announce(self, audit: SeqAudit, passed_us: int, out: Output) -> None:
+    def announce(
+        self, seqs_of: Callable[[MessageType, str], Seqs | None], passed_us: int, out: Output
+    ) -> None:
         """Each breach that is known to be the day's first."""
         for group, breach in list(self.pending.items()):
             time_us, seq, units = breach.first
-            if time_us <= passed_us or audit.of(breach.kind)[breach.name].has_all_before(seq):
+            seqs = seqs_of(breach.kind, breach.name)
+            if time_us <= passed_us or (seqs is not None and seqs.has_all_before(seq)):
                 del self.pending[group]
                 self.breached.append(group)
                 out.events.append(

@@ -43,7 +43,7 @@ class MarketShard(Struct):
         for day, market in sorted(self.days.items()):
             if self._is_unwatched(day):
                 continue
-            market.lookout.announce(market.audit, NEVER_US if isinstance(frame, Nudge) else passed_us, out)
+            market.lookout.announce(market.seqs_of, NEVER_US if isinstance(frame, Nudge) else passed_us, out)
             market.audit.report_gaps(passed_us, out)
             while self._is_due(market):
                 self._seal(market, out)
@@ -69,7 +69,7 @@ class MarketShard(Struct):
         for late in self.clock.release_late(unless=self._is_unwatched):
             market = self.days.get(late.day)
             if market is not None:
-                is_new = not market.audit.has(*late.identity)
+                is_new = not market.has(*late.identity)
                 market.add(late.rows, out)
                 if is_new:
                     out.events.append(late_event(late))

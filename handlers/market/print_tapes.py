@@ -1,0 +1,89 @@
+"""Every instrument's candidates from trades and from quotes, kept in columns and added a batch at a time."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from itertools import islice
+
+import numpy as np
+from msgspec import Struct, field
+
+from handlers.frames import Levels
+from handlers.market.latest import LatestPrints
+from handlers.market.lookout import calm_band
+from handlers.market.print_seqs import PrintSeqs
+from handlers.market.tapes import BySlot, Seen, keep_latest, nothing_yet
+from handlers.output import Output
+from handlers.rows import CLOSING_AUCTION, DAILY_SLOT, PrintRows
+from handlers.seqs import SeqAudit
+from models.columns import Flags, Ints
+from models.japan_time import NEVER_US
+
+# Between the first two a price needs no second look: it is plausible, and no breach. Then average_from_us.
+_LIMITS = 3
+NO_SUMS = (Decimal(0), 0)
+
+
+class TradeTapes(Struct):
+    seqs: PrintSeqs
+    last: LatestPrints = field(default_factory=LatestPrints)
+    limits: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    volumes: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    closing: dict[str, BySlot] = {}
+    averaged: dict[str, tuple[Decimal, int]] = {}  # sums of units x quantity, and of quantity
+
+    def add(self, trades: PrintRows, levels: Levels, audit: SeqAudit, out: Output) -> list[tuple[str, Seen]]:
+        """Gives the trades that need a second look."""
+        places = self.seqs.place(trades)
+        if len(self.volumes) < len(self.seqs.places):
+            self._grow(levels)
+        seqs, times_us, slots, units, quantities, kinds = trades.columns()
+        counts = self.seqs.admit(trades, places, levels.average_from_us, audit, out)
+        counts &= (kinds <= CLOSING_AUCTION) & (slots <= DAILY_SLOT)
+        seen = np.column_stack((times_us, seqs, units))
+        self.last.keep(places[counts], slots[counts], seen[counts])
+        np.add.at(self.volumes, places[counts], quantities[counts])
+
+        def rows_where(flags: Flags) -> Iterator[tuple[int, str, Seen]]:
+            for row in np.flatnonzero(counts & flags).tolist():
+                yield row, trades.names[row], tuple(seen[row].tolist())
+
+        calm_low, calm_high, average_from_us = self.limits.reshape(-1, _LIMITS)[places].T
+        for row, name, closing in rows_where(kinds == CLOSING_AUCTION):
+            keep_latest(self.closing.setdefault(name, nothing_yet()), slots[row], closing)
+        for row, name, (_, _, price) in rows_where(times_us >= average_from_us):
+            (value, traded), quantity = self.averaged.get(name, NO_SUMS), int(quantities[row])
+            self.averaged[name] = value + price * quantity, traded + quantity
+        return [(name, far) for _, name, far in rows_where((units < calm_low) | (units > calm_high))]
+
+    def set_limits(self, levels: Levels, from_place: int = 0) -> None:
+        names = islice(self.seqs.places, from_place, None)
+        limits = [(*calm_band(name, levels), levels.average_from_us.get(name, NEVER_US)) for name in names]
+        self.limits = np.append(self.limits[: from_place * _LIMITS], np.array(limits, np.int64))
+
+    def _grow(self, levels: Levels) -> None:
+        known, places = len(self.volumes), len(self.seqs.places)
+        self.set_limits(levels, known)
+        self.volumes = np.pad(self.volumes, (0, places - known))
+        self.last.grow_to(places)
+
+
+class QuoteTapes(Struct):
+    """A mid's units are bid + ask."""
+
+    seqs: PrintSeqs
+    mids: LatestPrints = field(default_factory=LatestPrints)
+    mids_at_quote_time: LatestPrints = field(default_factory=LatestPrints)
+
+    def add(self, quotes: PrintRows, quote_time_us: int, audit: SeqAudit, out: Output) -> None:
+        known, places = len(self.seqs.places), self.seqs.place(quotes)
+        if known < len(self.seqs.places):
+            self.mids.grow_to(len(self.seqs.places))
+            self.mids_at_quote_time.grow_to(len(self.seqs.places))
+        seqs, times_us, slots, bids, asks, _ = quotes.columns()
+        counts = self.seqs.admit(quotes, places, (), audit, out)
+        # A side of 0 is how some feeds say that there is none.
+        counts &= (bids > 0) & (bids <= asks) & (slots <= DAILY_SLOT)
+        seen = np.column_stack((times_us, seqs, bids + asks))
+        self.mids.keep(places[counts], slots[counts], seen[counts])
+        counts &= times_us <= quote_time_us
+        self.mids_at_quote_time.keep(places[counts], slots[counts], seen[counts])
