@@ -42,6 +42,10 @@ class Image(Struct, frozen=True):
     root_digest: str
     parts: dict[str, bytes]
 
+    @property
+    def root_bytes(self) -> int:
+        return len(self.root or self.parts[self.root_digest])
+
     @classmethod
     def of(cls, state: ShardState[Machine]) -> "Image":
         root, parts = encode_apart(state)

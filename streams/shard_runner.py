@@ -26,6 +26,7 @@ from streams.workshop import Workshop
 _DETAILS_AT_ONCE = 500
 _SHORTEST_SAVE_INTERVAL_S, _LONGEST_SAVE_INTERVAL_S = 1.0, 10.0
 _WORK_PER_SAVE = 200  # a worker has several shards, and each save holds all of them up
+_SAVED_BYTES_PER_S = 100_000  # recovery reads all that compaction has not yet removed
 _BURST_BYTES, _QUIET_S = 100_000, 0.1
 
 
@@ -88,9 +89,8 @@ class ShardRunner:
             self._imaged_position, self._imaged_at = image.position, monotonic()
             if is_burst_over:
                 self._burst_bytes = 0
-            self._save_interval_s = min(
-                max(_SHORTEST_SAVE_INTERVAL_S, cost_s * _WORK_PER_SAVE), _LONGEST_SAVE_INTERVAL_S
-            )
+            earned_s = max(cost_s * _WORK_PER_SAVE, image.root_bytes / _SAVED_BYTES_PER_S)
+            self._save_interval_s = min(max(_SHORTEST_SAVE_INTERVAL_S, earned_s), _LONGEST_SAVE_INTERVAL_S)
             self._queue(image)
         return cost_s
 
