@@ -7,6 +7,7 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator, Collection
 from contextlib import asynccontextmanager, suppress
+from functools import partial
 from time import monotonic
 from typing import Any
 
@@ -28,13 +29,13 @@ from streams.publisher import Publisher
 from streams.settings import KafkaSettings
 from streams.silence import SilencePolicy
 
-_POLL_MS = 100
+_POLL_MS, _SECOND_POLL_MS = 100, 15
 _RECORDS_AT_ONCE = 40_000
 _COMMIT_INTERVAL_S = 0.25
 # Without a pause, a steady flow would make small frames faster than Faust takes them. A trickle or a
 # backlog needs none.
 _STEADY_FLOW_RECORDS = range(50, 5_000)
-_GATHERING_S = 0.015
+_GATHERING_S = 0.025
 
 _log = logging.getLogger(__name__)
 
@@ -80,17 +81,26 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
     async def run(self, stop: asyncio.Event) -> None:
         try:
             while not stop.is_set():
-                fetched = await self._client.getmany(timeout_ms=_POLL_MS, max_records=_RECORDS_AT_ONCE)
+                fetched = await self._fetch()
                 self.polled_at = monotonic()
                 # A rebalance can take a partition away at any await; the next turn then starts afresh.
                 with suppress(IllegalStateError):
                     await self._take(fetched)
-                if sum(map(len, fetched.values())) in _STEADY_FLOW_RECORDS:
+                if _is_steady_flow(fetched):
                     await asyncio.sleep(_GATHERING_S)
             await self._commit()
         finally:
             if self._delivery is not None:
                 self._delivery.cancel()
+
+    async def _fetch(self) -> dict[TopicPartition, list[Any]]:
+        poll = partial(self._client.getmany, max_records=_RECORDS_AT_ONCE)
+        fetched: dict[TopicPartition, list[Any]] = await poll(timeout_ms=_POLL_MS)
+        if _is_steady_flow(fetched):
+            # The client fetched those as the last turn began. What came since would wait a turn more.
+            for partition, records in (await poll(timeout_ms=_SECOND_POLL_MS)).items():
+                fetched.setdefault(partition, []).extend(records)
+        return fetched
 
     async def _take(self, fetched: dict[TopicPartition, list[Any]]) -> None:
         is_commit_due = monotonic() >= self._commit_due
@@ -186,6 +196,10 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
             with suppress(KafkaError):
                 await self._client.commit(changed)
                 self._committed = bookmarks
+
+
+def _is_steady_flow(fetched: dict[TopicPartition, list[Any]]) -> bool:
+    return sum(map(len, fetched.values())) in _STEADY_FLOW_RECORDS
 
 
 @asynccontextmanager
