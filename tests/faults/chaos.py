@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import shutil
 import statistics
 import sys
@@ -20,6 +21,7 @@ from tests.faults.faults import FAULTS, play_round
 
 TAKEOVER_LIMIT_S = 15
 _FAULTS_A_ROUND = 10
+_LANES = min(os.cpu_count() or 1, 4)  # with more than one to a core, a takeover mostly waits for a processor
 _TWICE_AS_OFTEN = ("kill -9 at random", "a worker joins", "a worker leaves", "a worker is frozen, then woken")
 
 
@@ -83,7 +85,7 @@ def summarise(outcomes):
 @click.option(
     "--seed", type=int, default=1, help="Decides the days, the faults, their order and their victims."
 )
-@click.option("--lanes", type=click.IntRange(1, 16), default=3, help="Rounds at once.")
+@click.option("--lanes", type=click.IntRange(1, 16), default=_LANES, help="Rounds at once.")
 @click.option("--only", default="", metavar="TEXT", help="Only the faults with this in their name.")
 def main(faults, seed, lanes, only):
     """Injects faults into the running service, and compares what comes out with replay."""

@@ -152,7 +152,7 @@ def read_slowly():
         await take(self, fetched)
         await asyncio.sleep(0.2 if fetched else 0)
 
-    intake._RECORDS_AT_ONCE, intake.Intake._take = 150, take_then_rest
+    intake._RECORDS_AT_ONCE, intake.Intake._take = 75, take_then_rest
 
 
 async def test_a_partition_is_not_silent_because_the_worker_is_behind(kafka, forks, day):
