@@ -12,8 +12,6 @@ from functools import partial
 from statistics import median
 from time import monotonic
 
-from aiokafka.admin import AIOKafkaAdminClient
-
 from benchmarks.lab import Figures, Lab, note, require, summary
 from benchmarks.prints import Prints, Sent, last_of, require_saved
 from benchmarks.processes import Process, running_worker
@@ -21,7 +19,7 @@ from benchmarks.service import Service, connected_service
 from marginwatch.simulation.days import simulate_day
 from marginwatch.simulation.plan import Plan
 from streams import topics
-from streams.clients import connected, consumer
+from streams.clients import admin_client, consumer
 from streams.publisher import Parcel, send_parcel
 from streams.settings import KafkaSettings
 
@@ -111,7 +109,7 @@ async def measure(lab: Lab) -> Figures:
 async def _until_committed(service: Service, total: int) -> None:
     kafka = service.kafka
     feeds = service.layout.of(kafka, topics.TRADES, topics.QUOTES)
-    async with connected(AIOKafkaAdminClient(**kafka.client_options()), kafka) as admin:
+    async with admin_client(kafka) as admin:
         while True:
             commits = await admin.list_consumer_group_offsets(f"{kafka.prefix}-peer", partitions=feeds)
             if sum(commit.offset for commit in commits.values()) == total:

@@ -6,7 +6,6 @@ from itertools import islice
 from time import monotonic
 
 from aiokafka import AIOKafkaProducer
-from aiokafka.admin import AIOKafkaAdminClient
 
 from handlers.machines import Machine
 from handlers.opening import plan_opening
@@ -16,7 +15,7 @@ from models.day import StartOfDay
 from streams import topics
 from streams.admin import Layout, ensure_topics
 from streams.bookmarks import Bookmarks
-from streams.clients import connected, consumer, producer
+from streams.clients import admin_client, consumer, producer
 from streams.directory import publish_opening, read_directory
 from streams.feeding import feeder
 from streams.log_reader import LogReader, log_reader
@@ -91,6 +90,6 @@ async def connected_service(kafka: KafkaSettings) -> AsyncIterator[Service]:
     async with (
         producer(kafka) as sender,
         log_reader(kafka, layout.of(kafka, *layout.partitions)) as reader,
-        connected(AIOKafkaAdminClient(**kafka.client_options()), kafka) as admin,
+        admin_client(kafka) as admin,
     ):
         yield Service(kafka, layout, sender, reader, Bookmarks(admin, kafka))

@@ -10,7 +10,7 @@ from aiokafka.errors import TopicAlreadyExistsError, for_code
 from handlers import frames
 from models.errors import ServiceError
 from streams import topics
-from streams.clients import connected
+from streams.clients import admin_client
 from streams.settings import KafkaSettings
 
 _DAY_MS = 86_400_000
@@ -53,7 +53,7 @@ class Layout:
 
 async def ensure_topics(settings: KafkaSettings) -> Layout:
     """Safe to call from any number of processes at once."""
-    async with connected(AIOKafkaAdminClient(**settings.client_options()), settings) as admin:
+    async with admin_client(settings) as admin:
         for _ in range(_CREATION_POLLS):
             counts = await _partition_counts(admin, settings)
             missing = [name for name in (*_ALL, *_CHANGELOGS) if name not in counts]

@@ -6,6 +6,7 @@ from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppres
 from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
 
 from models.errors import ServiceError
@@ -65,3 +66,7 @@ def consumer(settings: KafkaSettings, **options: Any) -> AbstractAsyncContextMan
         "isolation_level": "read_committed",
     }
     return connected(AIOKafkaConsumer(**settings.client_options(), **defaults | options), settings)
+
+
+def admin_client(settings: KafkaSettings) -> AbstractAsyncContextManager[AIOKafkaAdminClient]:
+    return connected(AIOKafkaAdminClient(**settings.client_options()), settings)

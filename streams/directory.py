@@ -3,7 +3,7 @@
 from datetime import date
 
 from aiokafka import TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
+from aiokafka.admin import RecordsToDelete
 
 from handlers.codec import decode, encode
 from handlers.intake.days import DAYS_KEPT, OpenDay, OpenDays
@@ -11,7 +11,7 @@ from handlers.opening import Opening
 from models.day import Directory
 from streams import topics
 from streams.admin import Layout
-from streams.clients import connected, producer
+from streams.clients import admin_client, producer
 from streams.log_reader import LogReader, log_reader
 from streams.publisher import Publisher
 from streams.settings import KafkaSettings
@@ -68,7 +68,7 @@ async def publish_opening(
         )
     forgotten = sorted(earlier.offsets_after)[:-DAYS_KEPT]
     if forgotten:
-        async with connected(AIOKafkaAdminClient(**settings.client_options()), settings) as admin:
+        async with admin_client(settings) as admin:
             await admin.delete_records(
                 {earlier.partition: RecordsToDelete(earlier.offsets_after[forgotten[-1]])}
             )

@@ -3,14 +3,12 @@
 from collections import defaultdict
 from datetime import date
 
-from aiokafka.admin import AIOKafkaAdminClient
-
 from handlers.intake.days import DAYS_KEPT
 from models.events import Progress
 from streams import topics
 from streams.admin import Layout
 from streams.bookmarks import Bookmarks
-from streams.clients import connected, consumer
+from streams.clients import admin_client, consumer
 from streams.directory import directory_partition
 from streams.log_reader import log_reader
 from streams.settings import KafkaSettings
@@ -40,7 +38,7 @@ async def until_idle(settings: KafkaSettings, layout: Layout) -> None:
     inputs, directory = layout.of(settings, *topics.FEEDS, topics.COMMANDS), directory_partition(settings)
     async with (
         log_reader(settings, [directory]) as reader,
-        connected(AIOKafkaAdminClient(**settings.client_options()), settings) as admin,
+        admin_client(settings) as admin,
     ):
         bookmarks, ends = Bookmarks(admin, settings), await reader.ends([*inputs, directory])
         await bookmarks.until_read({at: ends[at] for at in inputs}, ends[directory])

@@ -8,8 +8,6 @@ from functools import partial
 from time import monotonic
 from typing import Any
 
-from aiokafka.admin import AIOKafkaAdminClient
-
 from handlers.intake.source import Tolerances
 from models.errors import ServiceError
 from models.margin import warm_up
@@ -17,7 +15,7 @@ from streams import keeper, topics
 from streams.admin import ensure_topics
 from streams.agents import Agents
 from streams.bookmarks import Bookmarks, checkpoint_group
-from streams.clients import connected, consumer, producer
+from streams.clients import admin_client, consumer, producer
 from streams.faust_defences import crash_of, stop_app
 from streams.intake import Intake, connected_intake
 from streams.log_reader import OUTAGE_BORNE_S, log_reader
@@ -121,7 +119,7 @@ async def connected_worker(
         stack.callback(workshop.close)
         publisher = Publisher(await enter(producer(settings)), settings, layout)
         services = Services(publisher, await enter(log_reader(settings, logs + changelogs + feeds)), workshop)
-        admin = await enter(connected(AIOKafkaAdminClient(**settings.client_options()), settings))
+        admin = await enter(admin_client(settings))
         bookmarks = Bookmarks(admin, settings)
         noter = await enter(consumer(settings, group_id=checkpoint_group(settings)))
         noter.assign(logs)

@@ -6,13 +6,11 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass, field
 from time import time
 
-from aiokafka.admin import AIOKafkaAdminClient
-
 from marginwatch.notifier.notices import DEFAULT_TYPES
 from streams import topics
 from streams.admin import ensure_topics
 from streams.bookmarks import Bookmarks
-from streams.clients import connected
+from streams.clients import admin_client
 from streams.log_reader import log_reader
 from streams.settings import KafkaSettings
 from tests.faults.playback import Playback
@@ -113,9 +111,7 @@ async def running_rig(broker, redis, plan, folder, random):
     async with AsyncExitStack() as stack:
         receiver, forks = stack.enter_context(LocalReceiver()), stack.enter_context(Forks(kafka, folder))
         reader = await stack.enter_async_context(log_reader(kafka, layout.of(kafka, topics.DIRECTORY)))
-        admin = await stack.enter_async_context(
-            connected(AIOKafkaAdminClient(**kafka.client_options()), kafka)
-        )
+        admin = await stack.enter_async_context(admin_client(kafka))
         rig = Rig(broker, redis, forks, receiver, (layout, reader, Bookmarks(admin, kafka)), random)
         rig.start_notifier()
         rig.add_worker()

@@ -5,7 +5,7 @@ import shutil
 import threading
 
 import pytest
-from aiokafka.admin import AIOKafkaAdminClient, NewPartitions
+from aiokafka.admin import NewPartitions
 
 from marginwatch.notifier import reader, service
 from streams import clients
@@ -15,10 +15,6 @@ from tests.support.processes import running_marginwatch
 from tests.support.waiting import PATIENCE_S, eventually
 
 CALLS = [call(account=f"A{number}") for number in range(6)]
-
-
-def administering(kafka):
-    return clients.connected(AIOKafkaAdminClient(**kafka.client_options()), kafka)
 
 
 async def test_a_notifier_killed_between_send_and_record_repeats_the_same_id(rig, tmp_path):
@@ -83,7 +79,7 @@ async def test_a_topic_made_anew_is_read_from_its_start(rig, count):
     async with rig.notifier(hook.route):
         await rig.recorded(2)
     topic = rig.kafka.topic(call().topic)
-    async with administering(rig.kafka) as admin:
+    async with clients.admin_client(rig.kafka) as admin:
         await admin.delete_topics([topic])
 
         async def deleted():
@@ -101,7 +97,7 @@ async def test_a_partition_added_later_is_read_too(rig, monkeypatch):
     monkeypatch.setattr(service, "_METADATA_AGE_MS", 200)
     monkeypatch.setattr(reader, "_LOOK_AROUND_S", 1)
     hook, topic = rig.hook(), rig.kafka.topic(call().topic)
-    async with rig.notifier(hook.route), administering(rig.kafka) as admin:
+    async with rig.notifier(hook.route), clients.admin_client(rig.kafka) as admin:
         await admin.create_partitions({topic: NewPartitions(3)})
 
         async def grown():

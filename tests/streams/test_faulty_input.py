@@ -5,12 +5,12 @@ import json
 from datetime import datetime, timedelta
 
 from aiokafka import TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
+from aiokafka.admin import RecordsToDelete
 
 from marginwatch.opening import open_folder
 from models.japan_time import JST
 from streams import intake, topics
-from streams.clients import connected, producer
+from streams.clients import admin_client, producer
 from tests.streams.days import feed, line_of, topic_and_key
 from tests.support.comparing import assert_same, of_type, published, records_on
 from tests.support.waiting import eventually
@@ -85,7 +85,7 @@ async def test_messages_that_retention_deleted_unread_raise_an_alert(kafka, fork
     await feed(kafka, rest)
     quotes = TopicPartition(kafka.topic(topics.QUOTES), 0)
     last = max(record.offset for record in await records_on(kafka, topics.QUOTES) if record.partition == 0)
-    async with connected(AIOKafkaAdminClient(**kafka.client_options()), kafka) as admin:
+    async with admin_client(kafka) as admin:
         await admin.delete_records({quotes: RecordsToDelete(last)})
 
     forks.worker()

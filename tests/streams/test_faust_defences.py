@@ -7,7 +7,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic, RecordsToDelete
+from aiokafka.admin import NewTopic, RecordsToDelete
 from aiokafka.errors import NodeNotReadyError
 from faust.tables.recovery import Recovery
 from faust.transport.drivers.aiokafka import Producer
@@ -16,17 +16,13 @@ from marginwatch.opening import open_folder
 from streams import shard_runner, topics, worker
 from streams.admin import ensure_topics
 from streams.agents import Agents
-from streams.clients import connected
+from streams.clients import admin_client
 from streams.log_reader import log_reader
 from tests.streams.days import feed
 from tests.support.comparing import assert_same, published, records_on
 from tests.support.waiting import eventually
 
 _log = logging.getLogger("streams.probe")
-
-
-def admin_of(kafka):
-    return connected(AIOKafkaAdminClient(**kafka.client_options()), kafka)
 
 
 def report_the_insides():
@@ -72,7 +68,7 @@ async def test_faust_opens_no_port_makes_no_topic_commits_nothing_and_keeps_only
     assert given and not given & saved, "it reads on from the checkpoints"
     assert list(Path().glob(f"{kafka.prefix}*")) == [], "it makes no folder"
     assert await asyncio.gather(first.stop(), second.stop()) == [0, 0]
-    async with admin_of(kafka) as admin:
+    async with admin_client(kafka) as admin:
         assert await admin.list_consumer_group_offsets(f"{kafka.prefix}.agents") == {}
         made = {name for name in await admin.list_topics() if name.startswith(kafka.prefix)}
     assert made == set(map(kafka.topic, (await ensure_topics(kafka)).partitions))
@@ -97,7 +93,7 @@ async def test_records_and_checkpoints_that_faust_skips_are_fetched(kafka, forks
     await published(kafka)
     assert await first.stop() == 0
     logs = (await ensure_topics(kafka)).of(kafka, *map(topics.log_of, topics.STAGES))
-    async with admin_of(kafka) as admin, log_reader(kafka, logs) as reader:  # as retention would
+    async with admin_client(kafka) as admin, log_reader(kafka, logs) as reader:  # as retention would
         await admin.delete_records(
             {log: RecordsToDelete(end) for log, end in (await reader.ends(logs)).items()}
         )
@@ -192,7 +188,7 @@ async def test_a_worker_starts_afresh_if_an_outage_crashes_faust(kafka, forks, d
 
 async def test_a_checkpoint_that_kafka_refuses_ends_the_worker(kafka, forks, day):
     changelog = kafka.topic(topics.changelog_of("books"))
-    async with admin_of(kafka) as admin:
+    async with admin_client(kafka) as admin:
         await admin.create_topics([NewTopic(changelog, 2, 1, topic_configs={"max.message.bytes": "100"})])
     await open_folder(kafka, day.folder)
 

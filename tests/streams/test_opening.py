@@ -4,14 +4,14 @@ import asyncio
 import shutil
 
 import pytest
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.admin import NewTopic
 
 from marginwatch.opening import open_folder
 from marginwatch.stack import free_port
 from models.errors import ServiceError
 from streams import topics
 from streams.admin import ensure_topics
-from streams.clients import connected
+from streams.clients import admin_client
 from streams.publisher import Publisher
 from tests.streams.days import feed, line_of
 from tests.support.comparing import assert_same, of_type, published, records_on
@@ -83,7 +83,7 @@ async def test_a_faulty_folder_exits_2_names_the_place_and_publishes_nothing(kaf
 
 
 async def test_topics_that_do_not_fit_together_are_refused(kafka):
-    async with connected(AIOKafkaAdminClient(**kafka.client_options()), kafka) as admin:
+    async with admin_client(kafka) as admin:
         await admin.create_topics([NewTopic(kafka.topic(topics.log_of("books")), 3, 1)])
         await admin.create_topics([NewTopic(kafka.topic(topics.changelog_of("books")), 2, 1)])
 

@@ -5,7 +5,6 @@ import logging
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient
 from pydantic import ValidationError
 from redis import RedisError
 
@@ -17,7 +16,7 @@ from models import events
 from models.errors import ServiceError, describe_invalid
 from streams import topics
 from streams.admin import ensure_topics
-from streams.clients import connected, consumer
+from streams.clients import admin_client, consumer
 from streams.settings import KafkaSettings
 
 _log = logging.getLogger(__name__)
@@ -98,7 +97,7 @@ class Follower:
             )
 
     async def _cluster_id(self) -> str:
-        async with connected(AIOKafkaAdminClient(**self._kafka.client_options()), self._kafka) as admin:
+        async with admin_client(self._kafka) as admin:
             return str((await admin.describe_cluster())["cluster_id"])
 
     async def _start_over(self) -> None:
