@@ -12,13 +12,14 @@ LONGEST_MESSAGE_BYTES = 65_536
 LONGEST_NAME = 128
 LARGEST_QUANTITY = 10**8
 LARGEST_YEN = 10**15
+SEQS_BELOW = 2**63
 
 Name = Annotated[str, Field(min_length=1, max_length=LONGEST_NAME)]
 # Years 1 and 9999, which some systems write for "no time", overflow when moved to another zone.
 Time = Annotated[
     AwareDatetime, Strict(), Field(ge=datetime(1900, 1, 1, tzinfo=UTC), lt=datetime(9000, 1, 1, tzinfo=UTC))
 ]
-Seq = Annotated[int, Strict(), Field(ge=0, lt=2**63)]
+Seq = Annotated[int, Strict(), Field(ge=0, lt=SEQS_BELOW)]
 Quantity = Annotated[int, Strict(), Field(gt=0, le=LARGEST_QUANTITY)]
 Yen = Annotated[int, Strict(), Field(ge=0, le=LARGEST_YEN)]
 Price = Annotated[Decimal, Field(ge=SMALLEST_PRICE, le=LARGEST_PRICE)]

@@ -45,7 +45,7 @@ def closing_book(day: BookDay) -> Book:
 def restated_balances(day: date, close: Snapshot, carried: Book, opened: Book) -> dict[str, Statement]:
     """What the folder gives anew, as of that morning, so that it does not matter when it was opened."""
     rules = market_of(close.reference).rulebook
-    morning_us = at_us(day, rules.schedules[rules.calls.collateral_schedule].day_open)
+    morning_us = at_us(day, rules.collateral_schedule.day_open)
     return {
         new.name: Statement(morning_us, -1, 0, new.deposited, opened.holdings.get(new.name, []))
         for old, new in zip(carried.accounts, opened.accounts, strict=False)

@@ -26,7 +26,7 @@ def followed_until_us(market: Market) -> int:
     """A fixed time, before the daily run that drops the call's day."""
     rules = market.rulebook
     second_day = rules.calendar.next_business_day(market.day, 2)
-    return at_us(second_day, rules.schedules[rules.calls.collateral_schedule].intraday)
+    return at_us(second_day, rules.collateral_schedule.intraday)
 
 
 class OpenCall(Struct, array_like=True):

@@ -71,9 +71,7 @@ class Gate:
         self.general_hours = self.hours[rulebook.calls.collateral_schedule]
         self.opens_us = self.general_hours.opens_us
         self.closes_us = max(hours.closes_us for hours in self.hours.values())
-        self.next_morning_us = at_us(
-            self.next_day, rulebook.schedules[rulebook.calls.collateral_schedule].day_open
-        )
+        self.next_morning_us = at_us(self.next_day, rulebook.collateral_schedule.day_open)
         self.horizon_us = at_us(self.next_day + timedelta(days=1))
         self.runs_us = Timetable(
             self.day, rulebook, {row.product for row in directory.instruments.values()}
@@ -111,7 +109,6 @@ class OpenDays:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.days: list[date] = []
-        self.edition = 0  # counts changes
         self._records: dict[date, OpenDay] = {}
         self._gates: dict[date, Gate] = {}
 
@@ -122,7 +119,6 @@ class OpenDays:
             self._gates.pop(record.day, None)
             self.days = sorted(self._records)[-DAYS_KEPT:]
             self._records = {day: self._records[day] for day in self.days}
-            self.edition += 1
 
     @property
     def reopened(self) -> dict[date, int]:

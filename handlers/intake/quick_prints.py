@@ -14,7 +14,7 @@ from msgspec import Meta, Struct, json
 from handlers.intake.flattening import TRADE_KINDS
 from handlers.rows import NO_PRICE, Rows, pack_print
 from models.japan_time import to_us
-from models.messages import LARGEST_QUANTITY, LONGEST_MESSAGE_BYTES, LONGEST_NAME, TradeKind
+from models.messages import LARGEST_QUANTITY, LONGEST_MESSAGE_BYTES, LONGEST_NAME, SEQS_BELOW, TradeKind
 from models.prices import SMALLEST_PRICE, UNITS_PER_YEN, to_units
 
 # Up to here a price has at most 15 digits, which a float keeps exactly.
@@ -24,7 +24,7 @@ _DIGITS = r"\d{1,7}(?:\.\d{1,8})?\Z"
 _SECOND = re.compile(r"2\d{3}-\d\d-\d\dT(?!24)\d\d:\d\d:\d\d", re.ASCII)
 _FRACTION_AND_ZONE = re.compile(r"(\.\d{1,9})?(Z|[+-][01]\d:[0-5]\d)", re.ASCII)
 
-_Seq = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+_Seq = Annotated[int, Meta(ge=0, le=SEQS_BELOW - 1)]
 _Price = (
     Annotated[int, Meta(gt=0, le=_LARGEST_PRICE)]
     | Annotated[float, Meta(ge=float(SMALLEST_PRICE), le=_LARGEST_PRICE)]

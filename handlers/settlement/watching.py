@@ -78,7 +78,7 @@ def watches(market: Market, day: SettlementDay) -> list[Watch]:
             edition=day.edition,
             sources=day.layout.sources,
             runs_us=timetable.runs_us,
-            day_open_us=timetable.at_us(rules.schedules[rules.calls.collateral_schedule].day_open),
+            day_open_us=timetable.at_us(rules.collateral_schedule.day_open),
             quote_time_us=timetable.at_us(rules.settlement.jgb_quotes_at),
             names=len(market.contracts) // len(instruments),
             instruments=Packed.of(levels),

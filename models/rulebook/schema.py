@@ -231,6 +231,10 @@ class Rulebook(_Table):
                 )
         return tuple(pairs)
 
+    @property
+    def collateral_schedule(self) -> Schedule:
+        return self.schedules[self.calls.collateral_schedule]
+
     def cutoff_time(self, schedule: str, cutoff: Cutoff) -> time:
         clock_time: time = getattr(self.schedules[schedule], cutoff)
         return clock_time
