@@ -83,8 +83,7 @@ def test_trades_in_an_added_month_wait_for_its_terms():
     ending = instrument("GOLDF-2408", last_trading_day=MONDAY, expiry=date(2024, 8, 30))
     cluster = Cluster(["only"]).settle().open(changes(MONDAY, [ending]))
     cluster.write("only", trade("09:00", 12_000, ending.name), trade("15:00", 12_100, ending.name), CLOSE)
-    while work := [step for step in cluster.work() if step[1] != ("settlement", 0)]:
-        work[0][0](work[0][1])
+    cluster.settle_all_but(("settlement", 0))
     assert cluster.settle().price("daily", ending.name) == 12_050
 
 

@@ -134,6 +134,5 @@ def test_a_call_is_followed_until_1100_on_the_second_business_day(at, state):
 def test_a_books_shard_that_catches_up_on_days_at_once_still_tells_each_calls_life():
     cluster = Cluster(["only"], shards=1).open(changes(TUESDAY)).open(changes(WEDNESDAY))
     cluster.write("only", *SHORT_AT_THE_CLOSE, heartbeat("08-07 15:15"))
-    while work := [step for step in cluster.work() if step[1] != ("only", ("books", 0))]:
-        work[0][0](work[0][1])
+    cluster.settle_all_but(("only", ("books", 0)))
     assert cluster.settle().life("daily") == [("overdue", moment("08-06 11:00"), 500_000)]

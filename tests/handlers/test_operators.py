@@ -79,8 +79,7 @@ def test_a_command_sent_while_an_old_day_is_played_back_counts_from_its_arrival(
 
 def test_a_run_waits_for_the_commands_sent_before_its_cutoff_passed():
     cluster = Cluster(["only"]).write(COMMANDS, override("10:00", 29_500)).write("only", heartbeat("11:02"))
-    while work := [step for step in cluster.work() if step[1] != COMMANDS]:
-        work[0][0](work[0][1])
+    cluster.settle_all_but(COMMANDS)
     assert cluster.runs() == []
     assert cluster.settle().price("intraday") == 29_500
 
@@ -151,8 +150,7 @@ def test_an_override_and_a_rerun_complete_a_participant_that_had_no_price():
 def test_a_worker_that_is_behind_does_not_let_a_withdrawn_call_go_overdue():
     cluster = Cluster(["only"]).send("only", FALL, heartbeat("11:02"))
     cluster.write(COMMANDS, override("11:30", 30_000), rerun("11:31")).write("only", heartbeat("15:00"))
-    while work := [step for step in cluster.work() if step[1] != COMMANDS]:
-        work[0][0](work[0][1])
+    cluster.settle_all_but(COMMANDS)
     assert (len(cluster.settle().all("call_withdrawn")), cluster.life("intraday")) == (1, [])
 
 

@@ -63,6 +63,12 @@ class Cluster(Published):
                 step(*arguments)
         return self
 
+    def settle_all_but(self, stalled):
+        """`stalled` is a partition, a shard, or the way from a sender to a shard."""
+        while work := [(step, what) for step, what in self.work() if what != stalled]:
+            step, what = work[0]
+            step(what)
+
     def work(self):
         """Each step that could be taken next."""
         return [
