@@ -13,6 +13,7 @@ from marginwatch.demo.on_kafka import play_on_kafka
 from marginwatch.simulation.days import simulate_day
 from marginwatch.simulation.plan import Plan
 from marginwatch.stack import LocalStack, StackUnavailable
+from marginwatch.terminal.code_page import replace_what_stdout_lacks
 
 
 @click.command("demo")
@@ -38,6 +39,7 @@ def command(exit_after: bool, port: int, seconds: float, seed: int) -> None:
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda *_: signal.raise_signal(signal.SIGINT))
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell starts background jobs with it ignored
+    replace_what_stdout_lacks()
     with suppress(KeyboardInterrupt), ExitStack() as started:
         folder = Path(started.enter_context(tempfile.TemporaryDirectory(prefix="marginwatch-demo-")))
         simulate_day(Plan(seed=seed)).write(folder / "day")

@@ -1,10 +1,8 @@
 """`marginwatch replay`."""
 
 import gc
-import sys
 from collections import Counter
 from datetime import date
-from io import TextIOWrapper
 from pathlib import Path
 
 import click
@@ -15,6 +13,7 @@ from marginwatch.clock_options import tolerance_options
 from marginwatch.files.encoding import read_text
 from marginwatch.options import EXISTING_FOLDER, rulebook_option
 from marginwatch.replaying import STATE_FILE, load_state, replay_days, save_state
+from marginwatch.terminal.code_page import replace_what_stdout_lacks
 from marginwatch.terminal.progress import ProgressLine
 from marginwatch.terminal.summary import DaySummary
 from models.japan_time import from_us
@@ -46,8 +45,7 @@ def command(
     engine = Engine(load_state(after) if after else None, tolerances=tolerances)
     summaries = _write_events(folders, engine, read_text(rulebook_file) if rulebook_file else None, out)
     save_state(engine, out / STATE_FILE)
-    if isinstance(sys.stdout, TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # some code pages, cp932 among them, lack the yen sign
+    replace_what_stdout_lacks()
     for summary in summaries.values():
         click.echo("\n".join([*summary.lines(), ""]))
     counts = sum((summary.counts for summary in summaries.values()), Counter[str]())

@@ -7,6 +7,7 @@ from rich.table import Table
 from rich.text import Text
 from rich.tree import Tree
 
+from marginwatch.terminal.code_page import replace_what_stdout_lacks
 from marginwatch.terminal.narration import printable, yen
 from models.events import ProjectionWarning, Record, SettlementPrice
 from models.explanation import (
@@ -36,6 +37,7 @@ _STANDING_ROWS = {
 
 
 def show(answer: RenderableType) -> None:
+    replace_what_stdout_lacks()
     console = Console()
     if not console.is_terminal:
         console.width = _PIPED_WIDTH

@@ -56,6 +56,13 @@ def test_a_call_is_printed_as_a_tree_with_names_as_text(folder):
     assert f"{MARKUP} (customer) adds ¥0" in tree
 
 
+def test_a_call_is_printed_in_a_code_page_without_the_yen_sign(folder):
+    explained = CliRunner("cp932").invoke(
+        cli, ["explain", CALL, "--day", str(folder)], catch_exceptions=False
+    )
+    assert f"Call {CALL}: ?1,000,000" in explained.output
+
+
 @pytest.mark.parametrize(
     ("arguments", "account", "shortfall"),
     [
