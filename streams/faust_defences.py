@@ -5,10 +5,13 @@ Nothing is left to Faust's exactly-once mode, which is off when embedded and doe
 """
 
 import asyncio
+import logging
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import faust
+from aiokafka.errors import KafkaError
 from faust.types import TP, TopicT
 
 from streams.checkpoints import key_prefix
@@ -19,6 +22,9 @@ HEARTBEAT_S = 0.5
 _FETCH_WAIT_MS = 100
 _FETCH_BYTES = 4 << 20
 _QUEUED_RECORDS = 64
+_RECOVERY_CHECK_S = 0.5
+
+_log = logging.getLogger(__name__)
 
 
 class _AppWithoutFolders(faust.App):
@@ -129,6 +135,28 @@ def changelog_read(app: faust.App) -> int:
     """Changes for as long as recovery gets anywhere. Faust itself would wait for ever."""
     recovery: Any = app.tables.recovery  # type: ignore[attr-defined]
     return sum(offset or 0 for offset in recovery.active_offsets.values())
+
+
+async def keep_recovery_moving(app: faust.App) -> None:
+    """Faust discards a fetch that straddles a rebalance, and recovery then waits for the records in it."""
+    consumer: Any = app.consumer
+    recovery: Any = app.tables.recovery  # type: ignore[attr-defined]
+    while True:
+        read = changelog_read(app)
+        await asyncio.sleep(_RECOVERY_CHECK_S)
+        if recovery.in_recovery and consumer.flow_active and changelog_read(app) == read:
+            # Another rebalance or an outage can come in between, and recovery then seeks for itself.
+            with suppress(KafkaError, TimeoutError):
+                await _rewind_overrun_changelogs(consumer, recovery)
+
+
+async def _rewind_overrun_changelogs(consumer: Any, recovery: Any) -> None:
+    for changelog, remaining in recovery.active_remaining().items():
+        if remaining > 0 and await consumer.position(changelog) > recovery.active_highwaters[changelog]:
+            await consumer.seek_wait({changelog: max(recovery.active_offsets[changelog], 0)})
+            _log.info(
+                "changelog fetched again", extra={"changelog": f"{changelog.topic}/{changelog.partition}"}
+            )
 
 
 async def stop_app(app: faust.App) -> None:

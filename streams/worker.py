@@ -16,7 +16,7 @@ from streams.admin import ensure_topics
 from streams.agents import Agents
 from streams.bookmarks import Bookmarks, checkpoint_group
 from streams.clients import admin_client, consumer, producer
-from streams.faust_defences import crash_of, stop_app
+from streams.faust_defences import crash_of, keep_recovery_moving, stop_app
 from streams.intake import Intake, connected_intake
 from streams.log_reader import OUTAGE_BORNE_S, log_reader
 from streams.publisher import Publisher
@@ -58,6 +58,7 @@ class Worker:
         chores: list[Chore] = [
             *self._chores,
             self._run_faust,
+            partial(keep_recovery_moving, self._agents.app),
             self._end_if_stuck,
             partial(self._finish, stop),
         ]

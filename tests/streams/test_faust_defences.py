@@ -10,6 +10,7 @@ import pytest
 from aiokafka.admin import NewTopic, RecordsToDelete
 from aiokafka.errors import NodeNotReadyError
 from faust.tables.recovery import Recovery
+from faust.transport.consumer import Consumer
 from faust.transport.drivers.aiokafka import Producer
 
 from marginwatch.opening import open_folder
@@ -102,6 +103,35 @@ async def test_records_and_checkpoints_that_faust_skips_are_fetched(kafka, forks
     await feed(kafka, rest)
 
     assert_same(await published(kafka), day.expected)
+
+
+def discard_the_first_fetch_of_each_changelog():
+    """As Faust does with a fetch that began before a rebalance and ends after it."""
+    fetch, discarded = Consumer._wait_next_records, set()
+
+    async def forgetful_fetch(consumer, timeout):
+        records, wanted = await fetch(consumer, timeout)
+        for changelog in set(filter(consumer._is_changelog_tp, records)) - discarded:
+            discarded.add(changelog)
+            del records[changelog]
+        return records, wanted
+
+    Consumer._wait_next_records = forgetful_fetch
+
+
+async def test_recovery_does_not_wait_for_records_that_faust_has_discarded(kafka, forks, day):
+    first = forks.worker()
+    await open_folder(kafka, day.folder)
+    morning, rest = day.split("11:30")
+    await feed(kafka, morning)
+    await published(kafka)
+    assert await first.stop() == 0
+
+    second = await forks.worker(prepare=discard_the_first_fetch_of_each_changelog).working()
+    await feed(kafka, rest)
+
+    assert_same(await published(kafka), day.expected)
+    assert second.logged("changelog fetched again")
 
 
 def fail_after_making_calls():
