@@ -1,7 +1,9 @@
 """Reads the output topics, each id once."""
 
+import heapq
 from collections.abc import AsyncGenerator, Iterable
 from datetime import date
+from operator import attrgetter
 
 from msgspec import Struct, json
 
@@ -27,7 +29,7 @@ _read_heading = json.Decoder(Heading).decode
 async def read_events(
     settings: KafkaSettings, layout: Layout, names: Iterable[str] = OFFICIAL_TOPICS, *, follow: bool = False
 ) -> AsyncGenerator[list[tuple[Heading, bytes]], None]:
-    """From the beginning to the present end, or for ever. Order holds only within a partition."""
+    """From the beginning to the present end, or for ever. Partitions are merged by time within each fetch."""
     seen: dict[date | None, set[str]] = {}
     partitions = layout.of(settings, *names)
     async with consumer(settings, fetch_max_wait_ms=_POLL_MS) as client:
@@ -37,13 +39,13 @@ async def read_events(
             unread := {at: end for at, end in unread.items() if await client.position(at) < end}
         ):
             fresh = []
-            for records in (await client.getmany(timeout_ms=_POLL_MS)).values():
-                for record in records:
-                    heading = _read_heading(record.value)
-                    ids = seen.setdefault(heading.trading_day, set())
-                    if heading.id not in ids:
-                        ids.update(filter(None, [heading.id]))
-                        fresh.append((heading, record.value))
+            fetched = await client.getmany(timeout_ms=_POLL_MS)
+            for record in heapq.merge(*fetched.values(), key=attrgetter("timestamp")):
+                heading = _read_heading(record.value)
+                ids = seen.setdefault(heading.trading_day, set())
+                if heading.id not in ids:
+                    ids.update(filter(None, [heading.id]))
+                    fresh.append((heading, record.value))
             if follow and len(seen) > _DAYS_REMEMBERED:
                 del seen[next(iter(seen))]
             if fresh:
