@@ -1,6 +1,5 @@
 """Bad, late and future messages, and a partition that falls silent."""
 
-import asyncio
 import json
 from datetime import datetime, timedelta
 
@@ -109,9 +108,9 @@ async def feed_the_morning_without_accounts(kafka, day):
     await feed(kafka, others, beating=set(topics.FEEDS) - {topics.ACCOUNTS})
 
 
-async def longest_idleness_s(kafka):
+async def sources_reported(kafka):
     reports = [json.loads(record.value) for record in await records_on(kafka, topics.STATUS)]
-    return max((source["idle_seconds"] for each in reports for source in each.get("sources", ())), default=0)
+    return [source for report in reports for source in report.get("sources", ())]
 
 
 async def test_after_the_grace_a_cutoff_goes_ahead_names_the_silent_source_and_alerts(kafka, forks, day):
@@ -135,7 +134,7 @@ async def test_an_old_day_waits_for_a_silent_partition(kafka, forks, day):
     forks.worker("--silence-grace", GRACE_S)
 
     async def idle_long_past_the_grace():
-        return await longest_idleness_s(kafka) > 2 * GRACE_S
+        return any(each["idle_seconds"] > 2 * GRACE_S for each in await sources_reported(kafka))
 
     await eventually(idle_long_past_the_grace)
     events = await published(kafka)
@@ -144,23 +143,30 @@ async def test_an_old_day_waits_for_a_silent_partition(kafka, forks, day):
     assert not of_type(events, "settlement_price")
 
 
-def read_slowly():
-    """A few records at a time, so that each partition waits long for its turn."""
-    take = intake.Intake._take
+def never_get_round_to_the_accounts():
+    fetch = intake.Intake._fetch
 
-    async def take_then_rest(self, fetched):
-        await take(self, fetched)
-        await asyncio.sleep(0.2 if fetched else 0)
+    async def fetch_the_rest(self):
+        fetched = await fetch(self)
+        for partition in [each for each in fetched if self._names[each.topic] == topics.ACCOUNTS]:
+            self._client.seek(partition, fetched.pop(partition)[0].offset)
+        return fetched
 
-    intake._RECORDS_AT_ONCE, intake.Intake._take = 75, take_then_rest
+    intake.Intake._fetch = fetch_the_rest
 
 
 async def test_a_partition_is_not_silent_because_the_worker_is_behind(kafka, forks, day):
     await open_folder(kafka, day.folder)
     await feed(kafka, day.lines)
-    forks.worker(*JUST_PAST_ELEVEN, prepare=read_slowly)
+    behind = forks.worker(*JUST_PAST_ELEVEN, prepare=never_get_round_to_the_accounts)
 
+    async def unread_long_past_the_grace():
+        sources = await sources_reported(kafka)
+        return any(each["lag_records"] and each["idle_seconds"] > 2 * GRACE_S for each in sources)
+
+    await eventually(unread_long_past_the_grace)
+    assert await behind.stop() == 0
+    forks.worker(*JUST_PAST_ELEVEN)
+
+    assert not behind.logged("partition silent")
     assert_same(await published(kafka), day.expected)
-    reports = [json.loads(record.value) for record in await records_on(kafka, topics.STATUS)]
-    sources = [source for report in reports for source in report.get("sources", ())]
-    assert any(source["lag_records"] and source["idle_seconds"] > GRACE_S for source in sources)
