@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from marginwatch.opening import open_folder
 from marginwatch.simulation.days import simulate_days
 from streams import topics
 from streams.feeding import feeder
-from tests.support.comparing import replayed
+from tests.support.comparing import published, replayed
 
 _TOPIC_AND_KEY = {
     "trade": (topics.TRADES, "instrument"),
@@ -47,6 +48,15 @@ def written_days(plan, count, folder):
 async def feed(kafka, lines, beating=topics.FEEDS):
     async with feeder(kafka, beating=beating) as feeding:
         await feeding.send(lines)
+
+
+async def play_the_morning(kafka, day):
+    """Opens the day, and waits until a worker has done all up to 11:30. Gives the lines not yet fed."""
+    await open_folder(kafka, day.folder)
+    morning, rest = day.split("11:30")
+    await feed(kafka, morning)
+    await published(kafka)
+    return rest
 
 
 def topic_and_key(line):

@@ -19,7 +19,7 @@ from streams.admin import ensure_topics
 from streams.agents import Agents
 from streams.clients import admin_client
 from streams.log_reader import log_reader
-from tests.streams.days import feed
+from tests.streams.days import feed, play_the_morning
 from tests.support.comparing import assert_same, published, records_on
 from tests.support.waiting import eventually
 
@@ -51,10 +51,7 @@ async def test_faust_opens_no_port_makes_no_topic_commits_nothing_and_keeps_only
     kafka, forks, day
 ):
     first = forks.worker(prepare=report_the_insides)
-    await open_folder(kafka, day.folder)
-    morning, rest = day.split("11:30")
-    await feed(kafka, morning)
-    await published(kafka)
+    rest = await play_the_morning(kafka, day)
     logs = await records_on(kafka, *map(topics.log_of, topics.STAGES))
     saved = {(f"{record.topic}/{record.partition}", record.offset) for record in logs}
 
@@ -88,10 +85,7 @@ def lose_what_faust_brings():
 
 async def test_records_and_checkpoints_that_faust_skips_are_fetched(kafka, forks, day):
     first = forks.worker()
-    await open_folder(kafka, day.folder)
-    morning, rest = day.split("11:30")
-    await feed(kafka, morning)
-    await published(kafka)
+    rest = await play_the_morning(kafka, day)
     assert await first.stop() == 0
     logs = (await ensure_topics(kafka)).of(kafka, *map(topics.log_of, topics.STAGES))
     async with admin_client(kafka) as admin, log_reader(kafka, logs) as reader:  # as retention would
@@ -121,10 +115,7 @@ def discard_the_first_fetch_of_each_changelog():
 
 async def test_recovery_does_not_wait_for_records_that_faust_has_discarded(kafka, forks, day):
     first = forks.worker()
-    await open_folder(kafka, day.folder)
-    morning, rest = day.split("11:30")
-    await feed(kafka, morning)
-    await published(kafka)
+    rest = await play_the_morning(kafka, day)
     assert await first.stop() == 0
 
     second = await forks.worker(prepare=discard_the_first_fetch_of_each_changelog).working()

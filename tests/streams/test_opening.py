@@ -6,14 +6,13 @@ import shutil
 import pytest
 from aiokafka.admin import NewTopic
 
-from marginwatch.opening import open_folder
 from marginwatch.stack import free_port
 from models.errors import ServiceError
 from streams import topics
 from streams.admin import ensure_topics
 from streams.clients import admin_client
 from streams.publisher import Publisher
-from tests.streams.days import feed, line_of
+from tests.streams.days import feed, line_of, play_the_morning
 from tests.support.comparing import assert_same, of_type, published, records_on
 
 OPENING_TOPICS = (topics.DIRECTORY, *map(topics.log_of, topics.STAGES))
@@ -45,10 +44,7 @@ async def test_open_day_cut_short_and_then_repeated_opens_the_day_once(kafka, fo
 
 async def test_an_account_added_during_the_day_can_trade_and_is_margined(kafka, forks, day, tmp_path):
     forks.worker()
-    await open_folder(kafka, day.folder)
-    morning, rest = day.split("11:30")
-    await feed(kafka, morning)
-    await published(kafka)
+    rest = await play_the_morning(kafka, day)
     addition = tmp_path / "addition"
     addition.mkdir()
     shutil.copy(day.folder / "day.toml", addition)

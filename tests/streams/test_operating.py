@@ -10,7 +10,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from marginwatch.opening import open_folder
 from marginwatch.stack import KafkaServer, SaslListener, free_port
 from streams.mirror import mirroring
-from tests.streams.days import feed
+from tests.streams.days import feed, play_the_morning
 from tests.support.comparing import assert_same, of_type, published
 from tests.support.forks import Forks
 from tests.support.waiting import eventually
@@ -124,10 +124,7 @@ def runs_made(machines):
 
 async def test_the_mirror_starts_from_the_checkpoints_and_follows_the_workers(kafka, forks, day):
     forks.worker()
-    await open_folder(kafka, day.folder)
-    morning, rest = day.split("11:30")
-    await feed(kafka, morning)
-    await published(kafka)
+    rest = await play_the_morning(kafka, day)
 
     async with mirroring(kafka) as mirror:
         await mirror.caught_up.wait()
