@@ -63,6 +63,12 @@ class Rerun(_Command):
     type: Literal["rerun"]
     cutoff: Cutoff
     deadline: Time | None = Field(None, description="In place of the rulebook's deadline.")
+    # Left out when false, so that a command keeps the id that it had before this field.
+    include_late: bool = Field(
+        False,
+        exclude_if=lambda given: not given,
+        description="Also counts the messages that were late for that run, and the cancels since.",
+    )
 
 
 Command = OverridePrice | DeclareEmergency | ChangeParameter | SetAddOn | Rerun

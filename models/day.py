@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from models.accounts import AccountReference
 from models.events.margins import AccountKind
-from models.reference import GroupParameters, Instrument, MarginMethod, MarketReference
+from models.reference import Channels, GroupParameters, Instrument, MarginMethod, MarketReference
 
 
 class StartOfDay(Struct, frozen=True):
@@ -32,3 +32,4 @@ class Directory(Struct, frozen=True):
     folder_digests: list[str]
     # Of what the day's folders gave, by part: tells an addition from a change.
     checksums: dict[str, int] = {}
+    channels: Channels = {}

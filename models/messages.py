@@ -13,6 +13,7 @@ LONGEST_NAME = 128
 LARGEST_QUANTITY = 10**8
 LARGEST_YEN = 10**15
 SEQS_BELOW = 2**63
+NO_SEQ = -1  # where an event must give the seq of a print that had none
 
 Name = Annotated[str, Field(min_length=1, max_length=LONGEST_NAME)]
 # Years 1 and 9999, which some systems write for "no time", overflow when moved to another zone.
@@ -24,6 +25,7 @@ Quantity = Annotated[int, Strict(), Field(gt=0, le=LARGEST_QUANTITY)]
 Yen = Annotated[int, Strict(), Field(ge=0, le=LARGEST_YEN)]
 Price = Annotated[Decimal, Field(ge=SMALLEST_PRICE, le=LARGEST_PRICE)]
 PriceOrZero = Annotated[Decimal, Field(ge=0, le=LARGEST_PRICE)]
+Cancelled = Annotated[Seq | Name, Field(description="Its `seq` on this message's channel, or its `ref`.")]
 TradeKind = Literal["auction", "closing_auction", "strategy", "off_exchange"]
 
 # The nine classifications under which JSCC keeps deposits, in its order.
@@ -40,48 +42,79 @@ Classification = Literal[
 ]
 
 
-class Trade(BaseModel):
+def _is_absent(value: object) -> bool:
+    return value is None
+
+
+class _Sent(BaseModel):
+    type: str
+    time: Time
+    channel: Name | None = Field(
+        None, exclude_if=_is_absent, description="The line or session whose messages share one numbering."
+    )
+    seq: Seq | None = Field(
+        None,
+        exclude_if=_is_absent,
+        description="Its number on its channel; with none, within its type and instrument, index or account.",
+    )
+
+
+class _Referenced(_Sent):
+    ref: Name | None = Field(
+        None, exclude_if=_is_absent, description="The sender's id for it, which is the same on any channel."
+    )
+
+
+class _Booked(_Referenced):
+    @model_validator(mode="after")
+    def _can_be_told_from_a_repeat(self) -> Self:
+        if self.seq is None and self.ref is None:
+            raise ValueError("seq or ref is required")
+        return self
+
+
+class Trade(_Referenced):
     """A trade print."""
 
     type: Literal["trade"]
-    time: Time
     instrument: Name
-    seq: Seq
     price: Price
     quantity: Quantity
     kind: TradeKind = "auction"
 
 
-class SpreadTrade(BaseModel):
+class SpreadTrade(_Referenced):
     """A calendar spread trade; its price is the near month's less the far month's."""
 
     type: Literal["spread_trade"]
-    time: Time
     instrument: Name
     far: Name
-    seq: Seq
     price: Annotated[Decimal, Field(ge=-LARGEST_PRICE, le=LARGEST_PRICE)]
     quantity: Quantity
 
 
-class Quote(BaseModel):
+class TradeCancel(_Sent):
+    """The exchange has cancelled a trade or a spread trade."""
+
+    type: Literal["trade_cancel"]
+    instrument: Name = Field(description="For a spread trade, its near month.")
+    cancels: Cancelled
+
+
+class Quote(_Sent):
     """The best bid and ask; either may be null."""
 
     type: Literal["quote"]
-    time: Time
     instrument: Name
-    seq: Seq
     bid: PriceOrZero | None = None
     ask: PriceOrZero | None = None
 
 
-class IndexTick(BaseModel):
+class IndexTick(_Sent):
     """The value of a group's underlying: an index, a security, or a theoretical cash price."""
 
     type: Literal["index"]
-    time: Time
     index: Name
-    seq: Seq
     value: Price
     final: Annotated[bool, Strict()] = Field(False, description="This is the day's close.")
     special_quotation: Annotated[bool, Strict()] = Field(
@@ -89,18 +122,29 @@ class IndexTick(BaseModel):
     )
 
 
-class Fill(BaseModel):
+class Fill(_Booked):
     """One side of a trade, booked to an account."""
 
     type: Literal["fill"]
-    time: Time
     participant: Name
     account: Name
-    seq: Seq
     instrument: Name
     side: Literal["buy", "sell"]
     quantity: Quantity
     price: Price
+
+
+class FillCancel(_Sent):
+    """Takes a fill out of the book. It repeats that fill's terms, but has a time of its own."""
+
+    type: Literal["fill_cancel"]
+    participant: Name
+    account: Name
+    instrument: Name
+    side: Literal["buy", "sell"]
+    quantity: Quantity
+    price: Price
+    cancels: Cancelled
 
 
 class HoldingStatement(BaseModel):
@@ -109,14 +153,12 @@ class HoldingStatement(BaseModel):
     classification: Classification | None = None
 
 
-class Collateral(BaseModel):
+class Collateral(_Booked):
     """An account's new balance. What it leaves out stays as it was."""
 
     type: Literal["collateral"]
-    time: Time
     participant: Name
     account: Name
-    seq: Seq
     deposited: Yen | None = Field(None, description="The plain yen balance.")
     holdings: list[HoldingStatement] | None = Field(None, description="Everything held beside that balance.")
 
@@ -127,11 +169,10 @@ class Collateral(BaseModel):
         return self
 
 
-class Heartbeat(BaseModel):
-    """Nothing at or before `time` will follow on this partition."""
+class Heartbeat(_Sent):
+    """Nothing at or before `time` will follow on this partition, or from this declared channel."""
 
     type: Literal["heartbeat"]
-    time: Time
 
 
 class Silence(BaseModel):
@@ -141,4 +182,6 @@ class Silence(BaseModel):
     time: Time
 
 
-FeedMessage = Trade | SpreadTrade | Quote | IndexTick | Fill | Collateral | Heartbeat | Silence
+MarketMessage = Trade | SpreadTrade | TradeCancel | Quote | IndexTick
+AccountMessage = Fill | FillCancel | Collateral
+FeedMessage = MarketMessage | AccountMessage | Heartbeat | Silence

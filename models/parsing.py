@@ -7,6 +7,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 from models.commands import Command
 from models.errors import InputError, describe_invalid
 from models.messages import LONGEST_MESSAGE_BYTES, FeedMessage
+from models.spellings import plainly_spelt
 
 Message = FeedMessage | Command
 
@@ -20,6 +21,19 @@ def parse_message(line: bytes) -> Message:
         raise InputError(f"the message is longer than {LONGEST_MESSAGE_BYTES:,} bytes")
     try:
         message: Message = _validate(line.removeprefix(_BYTE_ORDER_MARK))
+    except ValidationError as error:
+        return _parse_respelt(line, error)
+    return message
+
+
+def _parse_respelt(line: bytes, as_written: ValidationError) -> Message:
+    """Only what the models refuse is respelt, so a plain message costs nothing more."""
+    is_json = as_written.errors(include_url=False, include_input=False)[0]["type"] != "json_invalid"
+    plain = plainly_spelt(line) if is_json else None
+    if plain is None:
+        raise InputError(_describe(as_written)) from None
+    try:
+        message: Message = _validate(plain)
     except ValidationError as error:
         raise InputError(_describe(error)) from None
     return message

@@ -20,6 +20,11 @@ AssetKind = Literal["cash", "foreign_currency", "security", "warehouse_receipt"]
 # Series name -> date -> value. A series is an index's group code or a futures month such as GOLDF-2412.
 History = dict[str, dict[date, Decimal]]
 
+# The input topics, without their prefix.
+FeedTopic = Literal["trades", "quotes", "index-ticks", "accounts"]
+# The channels that share a topic, each of which must pass a cut-off.
+Channels = dict[FeedTopic, list[str]]
+
 _Row = TypeVar("_Row", bound=Struct)
 
 
@@ -44,6 +49,7 @@ class Instrument(Struct, frozen=True, omit_defaults=True, gc=False):
     reference_start: date | None = None  # TONA's interest rate reference period
     reference_end: date | None = None
     adjusted: bool | None = None  # a security's series whose terms a split or the like has changed
+    price_limit: Decimal | None = None  # under 1, a share of the previous price; else a distance from it
 
 
 class GroupParameters(Struct, frozen=True, omit_defaults=True):
@@ -128,6 +134,7 @@ class MarketReference(Struct, frozen=True, omit_defaults=True):
     dividends: list[Dividend] = []
     assets: dict[str, Asset] = {}
     history: History = {}
+    channels: Channels | None = None
 
 
 def filled_from(given: _Row, carried: _Row) -> _Row:

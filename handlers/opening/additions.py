@@ -67,6 +67,8 @@ def _changes(start: StartOfDay, today: Directory) -> list[str]:
     changed += [part for part, value in _market_checksums(market).items() if given.get(part, value) != value]
     if market.margin_method not in (None, today.margin_method):
         changed.append("margin_method")
+    if market.channels not in (None, today.channels):
+        changed.append("channels")
     if market.rulebook_overlay != today.rulebook_overlay:
         changed.append("the rulebook")
     if _books_checksum(start.books, today.accounts) not in (0, today.checksums[_BOOKS]):

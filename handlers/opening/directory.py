@@ -60,4 +60,5 @@ def directory_after(
         scenario_groups=list(market.scenarios.groups) if market.scenarios else known.scenario_groups,
         folder_digests=[*known.folder_digests, digest],
         checksums=checksums,
+        channels=known.channels if market.channels is None else market.channels,
     )

@@ -21,6 +21,11 @@ AlertKind = Literal[
     "undelivered",
     "stale_index",
     "suspect_input",
+    "blind_check",
+    "beyond_price_limit",
+    "crossed_quotes",
+    "unmatched_cancel",
+    "cancelled_after_cutoff",
 ]
 
 

@@ -30,7 +30,7 @@ class Observation(BaseModel):
 
     price: PriceText
     time: JapanTime
-    seq: int
+    seq: int = Field(description="-1 if it had none.")
 
 
 class PriceCandidates(BaseModel):

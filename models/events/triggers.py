@@ -7,7 +7,7 @@ from pydantic import Field
 
 from models.events.base import Event, JapanTime, PriceText
 
-TriggerStage = Literal["breached", "confirmed", "deferred", "lapsed"]
+TriggerStage = Literal["breached", "confirmed", "deferred", "lapsed", "cancelled"]
 ReviewReason = Literal["trigger", "weekly_review"]
 
 
@@ -24,6 +24,10 @@ class EmergencyCheck(Event):
     declared_by: str | None = None
     declared_why: str | None = None
     silent_sources: tuple[str, ...] = ()
+    blind: tuple[str, ...] = Field(
+        (), description="Groups whose leading month has not traded in the day session."
+    )
+    judged_on_index: tuple[str, ...] = Field((), description="Those of them whose move is their index's.")
 
 
 class SpanTrigger(Event):
@@ -43,6 +47,7 @@ class SpanTrigger(Event):
     deposit_on: date | None = None
     not_recalculated: dict[str, str] = Field(default={}, description="Affected group -> why not.")
     silent_sources: tuple[str, ...] = ()
+    cause: str | None = Field(None, description="When `cancelled`: the print that the breach had rested on.")
 
 
 class ParameterChange(Event):

@@ -65,6 +65,7 @@ class _Table(BaseModel):
 class Schedule(_Table):
     """Clock times, in Japan, shared by a family of products."""
 
+    night_open: time | None = None  # on the business day before
     day_open: time
     afternoon_open: time | None = None
     intraday: time
@@ -88,6 +89,8 @@ class Group(_Table):
     # A family stands for many groups, coded FAMILY-01 to -12, or FAMILY-<security>.
     family: Literal["month", "security"] | None = None
     unconfirmed: bool = False
+    # The widest daily limit of its futures: under 1, a share of the previous price; else a distance from it.
+    price_limit: Positive | None = None
 
 
 class Product(_Table):
@@ -201,6 +204,14 @@ class InputRules(_Table):
     highest_carry: float = Field(gt=0, le=1)
 
 
+class FeedRules(_Table):
+    """What a feed may send that cannot be taken at its word."""
+
+    bell_seconds: int = Field(ge=0, le=60)
+    impossible_limits: Decimal = Field(ge=1)
+    impossible_fill_ratio: Decimal = Field(gt=1)
+
+
 class ElectricityRules(_Table):
     days_off: frozenset[tuple[Annotated[int, Field(ge=1, le=12)], Annotated[int, Field(ge=1, le=31)]]]
 
@@ -223,6 +234,7 @@ class Rulebook(_Table):
     settlement: SettlementRules
     underlying: UnderlyingRules
     inputs: InputRules
+    feeds: FeedRules
     span: SpanRules
     var: VarRules
     calls: CallRules

@@ -14,6 +14,7 @@ from models.events.base import event_id
 from models.events.prices import Observation, PriceCandidates, SettlementPrice, UnderlyingUsed, Unpriced
 from models.japan_time import from_us
 from models.market import Market, kept_with_market
+from models.messages import NO_SEQ
 from models.prices import from_units, to_units
 from models.pricing.dividends import dividend_column
 from models.rulebook import Cutoff
@@ -228,4 +229,4 @@ def _observed(seen: Print | None, *, is_mid: bool = False) -> Observation | None
     if seen is None:
         return None
     price = mid_price(seen) if is_mid else from_units(seen.units)
-    return Observation(price=price, time=from_us(seen.time_us), seq=seen.seq)
+    return Observation(price=price, time=from_us(seen.time_us), seq=max(seen.seq, NO_SEQ))
