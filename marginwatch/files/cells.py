@@ -146,6 +146,13 @@ def _name_as_typed(text: str, _notation: Notation) -> str:
     return text
 
 
+def _limit(text: str, notation: Notation) -> Decimal:
+    limit: Decimal = number(0, LARGEST_PRICE, places=PLACES).parse(text, notation)
+    if limit >= 1 and "%" in narrow(text):
+        raise CellError("is a share of 100% or more; write so wide a limit as a distance in price")
+    return limit
+
+
 def _flag(text: str, _notation: Notation) -> bool:
     flag = _FLAGS.get(narrow(text).lower())
     if flag is None:
@@ -173,5 +180,6 @@ FLAG = Cell(_flag)
 DATE = Cell(_day, "date")
 MONTH = Cell(_month)  # as YYYY-MM
 PRICE = number(SMALLEST_PRICE, LARGEST_PRICE, places=PLACES)
+PRICE_LIMIT = Cell(_limit, "number")  # under 1, a share; else a distance
 YEN = whole(0, LARGEST_YEN)
 SIGNED_YEN = whole(-LARGEST_YEN, LARGEST_YEN)

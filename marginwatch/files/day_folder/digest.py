@@ -32,7 +32,8 @@ def _parts(start: StartOfDay) -> Iterator[bytes]:
     books = start.books
     rules = tomllib.loads(start.market.rulebook_overlay, parse_float=Decimal)
     for name, value in (msgspec.structs.asdict(start.market) | {"rulebook_overlay": rules}).items():
-        if value not in (None, [], {}):  # so a field added later changes no old digest
+        # So a field added later changes no old digest. An empty table of channels lifts those carried.
+        if value not in (None, [], {}) or (name, value) == ("channels", {}):
             yield name.encode()
             yield b"".join(sorted(map(_canonical, value))) if isinstance(value, list) else _canonical(value)
     yield _canonical(books.positions_complete)

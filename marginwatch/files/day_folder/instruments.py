@@ -1,6 +1,7 @@
 """instruments.csv."""
 
 from collections.abc import Iterator, Mapping
+from decimal import Decimal
 
 from msgspec import structs
 
@@ -8,6 +9,7 @@ from marginwatch.files.day_folder.layout import INSTRUMENTS
 from marginwatch.files.day_folder.second_names import check_second_names
 from marginwatch.files.day_folder.source import Row, Source, in_per_cent
 from marginwatch.files.faults import quoted, suggestion
+from models.prices import plain
 from models.pricing.terms import DAYS_IN_YEAR
 from models.reference import Instrument, filled_from
 from models.rulebook import Product
@@ -15,6 +17,7 @@ from models.rulebook import Product
 _ALWAYS_NEEDED = ("product", "contract_month", "last_trading_day", "expiry")
 _NEVER_CHANGES = ("product", "put_call")
 _LONGEST_LIFE_YEARS = 30
+_NARROWEST_LIMIT = Decimal("0.005")  # of the previous price (A)
 
 Causes = Iterator[tuple[str, str]]  # column, cause
 
@@ -65,6 +68,8 @@ def check_instruments(source: Source, given: list[Instrument], listed: Mapping[s
         row = source.row_of(INSTRUMENTS, instrument.name)
         if cause := _underlying_fault(source, listed[instrument.name], listed):
             source.fault(INSTRUMENTS, row, "underlying", cause)
+        if instrument.price_limit and (cause := _limit_fault(listed[instrument.name], listed)):
+            source.fault(INSTRUMENTS, row, "price_limit", cause)
         if instrument.leading and not products[instrument.product].is_option:
             first = leading.setdefault(instrument.product, instrument.name)
             if first != instrument.name:
@@ -131,9 +136,28 @@ def _without_stand_ins(instrument: Instrument, product: Product) -> Instrument:
     """Exports write 0 for what they lack (A). Only a security can truly end at 0."""
     if instrument.volatility == 0:
         instrument = structs.replace(instrument, volatility=None)
+    if instrument.price_limit == 0:
+        instrument = structs.replace(instrument, price_limit=None)
     if instrument.final_price == 0 and product.formula != "security_option":
         instrument = structs.replace(instrument, final_price=None)
     return instrument
+
+
+def _limit_fault(instrument: Instrument, listed: Mapping[str, Instrument]) -> str | None:
+    """Read as a distance, 16 for 16% would throw out nearly every print."""
+    limit, previous = instrument.price_limit, instrument.previous_settlement
+    if limit is None or limit < 1:
+        return None
+    if previous is None and instrument.put_call is None:
+        months = (each for each in listed.values() if each.product == instrument.product)
+        previous = next(filter(None, (month.previous_settlement for month in months)), None)
+    if previous is None or limit >= previous * _NARROWEST_LIMIT:
+        return None
+    cause = (
+        f"{plain(limit)} is a distance under {_NARROWEST_LIMIT:.1%} of the previous price, {plain(previous)}"
+    )
+    advice = f"if it is in per cent, write {plain(limit)}%" if limit < 100 else "give the widest limit"
+    return f"{cause}; {advice}"
 
 
 def _underlying_fault(source: Source, instrument: Instrument, listed: Mapping[str, Instrument]) -> str | None:

@@ -38,9 +38,9 @@ def _required(**kinds: cells.Cell) -> tuple[Column, ...]:
     return tuple(Column(name, cell) for name, cell in kinds.items())
 
 
-def _added_flag(name: str) -> tuple[Column, ...]:
-    """An older folder may have a column of its own with a like name. To miss the flag only refuses more."""
-    return (Column(name, FLAG, optional=True, is_spellchecked=False),)
+def _added(name: str, cell: cells.Cell) -> tuple[Column, ...]:
+    """An older folder may have a column of its own with a like name, and must still open."""
+    return (Column(name, cell, optional=True, is_spellchecked=False),)
 
 
 _FRACTION = "it is a fraction, so write 5% or 0.05, not 5"
@@ -77,7 +77,8 @@ INSTRUMENTS = Table(
         reference_start=DATE,
         reference_end=DATE,
     )
-    + _added_flag("adjusted"),
+    + _added("adjusted", FLAG)
+    + _added("price_limit", cells.PRICE_LIMIT),
     key=("instrument",),
 )
 PARAMETERS = Table(
@@ -92,7 +93,7 @@ PARAMETERS = Table(
         previous_close=PRICE,
         rate_scan_range=_SHARE,
     )
-    + _added_flag("priced_only")
+    + _added("priced_only", FLAG)
     + _optional(multiplier=_MULTIPLIER),
     key=("group",),
 )

@@ -119,6 +119,7 @@ def _read_lists(source: Source, settings: Settings, overlay: str) -> MarketRefer
         tona_fixings=formula_inputs.read_tona_fixings(source),
         tona_curve=formula_inputs.read_tona_curve(source),
         assets=read_assets(source),
+        channels=settings.channels,
     )
 
 

@@ -4,16 +4,18 @@ import tomllib
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
 from marginwatch.files import cells
+from marginwatch.files.day_folder.channels import read_channels
 from marginwatch.files.day_folder.layout import FORMAT
 from marginwatch.files.encoding import read_text
 from marginwatch.files.faults import Faults, quoted, suggestion
 from marginwatch.files.notation import CellError, Notation
 from models.errors import InputError
-from models.reference import MarginMethod
+from models.reference import Channels, MarginMethod
 
 _KEYS = {
     "format": cells.whole(1, 10**6),
@@ -35,6 +37,7 @@ class Settings:
     minimum_call: int | None = None
     repo_rate: Decimal | None = None
     positions_complete: bool | None = None
+    channels: Channels | None = None
 
 
 def read_settings(path: Path) -> Settings:
@@ -43,10 +46,14 @@ def read_settings(path: Path) -> Settings:
         raise InputError(
             f"{path}: format {version} needs a newer marginwatch; this one reads format {FORMAT}"
         )
-    faults, values = Faults(), {}
+    faults, keys = Faults(), [*_KEYS, "channels"]
+    values: dict[str, Any] = {}
     for key, value in document.items():
+        if key == "channels":
+            values[key] = read_channels(value, partial(faults.add, path))
+            continue
         if key not in _KEYS:
-            hint = suggestion(key, _KEYS) or f"; the keys are {', '.join(_KEYS)}"
+            hint = suggestion(key, keys) or f"; the keys are {', '.join(keys)}"
             faults.add(path, f"unknown key {quoted(key)}{hint}")
             continue
         text = f"{value:f}" if isinstance(value, Decimal) and abs(value.adjusted()) < 30 else str(value)

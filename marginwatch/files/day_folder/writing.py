@@ -7,6 +7,7 @@ import numpy as np
 from msgspec import Struct, structs
 
 from marginwatch.files.day_folder import layout
+from marginwatch.files.day_folder.channels import channel_lines
 from marginwatch.files.exports import quoted_cell, safe_cell, write_table
 from models.accounts import Holding, PositionRows
 from models.day import StartOfDay
@@ -49,6 +50,8 @@ def _settings_text(start: StartOfDay, note: str) -> str:
     }
     lines = [f"# {line}" for line in note.splitlines()]
     lines += [f"{key} = {safe_cell(value)}" for key, value in settings.items() if value is not None]
+    if market.channels is not None:
+        lines += ["", *channel_lines(market.channels)]
     return "\n".join(lines) + "\n"
 
 
