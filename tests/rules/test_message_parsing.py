@@ -18,6 +18,7 @@ TRADE = {
     "price": 145.1,
     "quantity": 1,
 }
+FILL = {"type": "fill", "participant": "A", "account": "A-HOUSE", "side": "buy"}
 
 
 def line(**changes):
@@ -56,7 +57,7 @@ def test_a_byte_order_mark_and_unknown_fields_are_ignored():
         ("instrument", "金", ""),
         ("kind", "off_exchange", "block"),
         ("time", TRADE["time"], "2024-08-05T15:00:00"),
-        ("time", TRADE["time"], 1_722_837_600),
+        ("time", 1_722_837_600, -1),
         ("time", "1970-01-01T00:00:00Z", "0001-01-01T00:00:00+09:00"),
         ("time", "2204-08-05T15:00:00Z", "9999-12-31T23:59:59Z"),
         ("type", "trade", "print"),
@@ -73,6 +74,47 @@ def test_a_value_beyond_its_limit_is_refused_by_the_name_of_its_field(field, all
 def test_only_a_spread_may_be_negative_and_only_a_quote_one_sided():
     assert parse_message(line(type="spread_trade", far="JGB10F-2412", price=-0.1)).price == Decimal("-0.1")
     assert parse_message(line(type="quote", bid=145)).ask is None
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [{}, {"type": "quote", "bid": 145}, {"type": "index", "index": "NK225", "value": 1}],
+    ids=["trade", "quote", "index"],
+)
+def test_a_print_needs_no_seq(fields):
+    assert parse_message(line(seq=None, **fields)).seq is None
+
+
+@pytest.mark.parametrize(
+    "fields", [FILL, FILL | {"type": "collateral", "deposited": 0}], ids=["fill", "balance"]
+)
+def test_a_fill_or_balance_needs_a_seq_or_a_ref(fields):
+    assert parse_message(line(**fields, seq=0)).seq == 0
+    assert parse_message(line(**fields, seq=None, ref="F1")).ref == "F1"
+    with pytest.raises(InputError, match="seq or ref is required"):
+        parse_message(line(**fields, seq=None))
+
+
+@pytest.mark.parametrize(
+    "fields", [{"type": "trade_cancel"}, FILL | {"type": "fill_cancel"}], ids=["trade", "fill"]
+)
+def test_a_cancel_names_a_seq_or_a_ref_and_needs_no_seq_of_its_own(fields):
+    assert [parse_message(line(**fields, seq=None, cancels=named)).cancels for named in (0, "T1")] == [
+        0,
+        "T1",
+    ]
+    for named in (None, "", [1]):
+        with pytest.raises(InputError, match=r"^cancels"):
+            parse_message(line(**fields, cancels=named))
+
+
+def test_a_fills_cancel_repeats_its_terms():
+    with pytest.raises(InputError, match=r"^side: Field required"):
+        parse_message(line(**FILL | {"type": "fill_cancel", "side": None}, cancels=1))
+
+
+def test_a_message_is_written_without_the_identity_that_it_lacks():
+    assert {"seq", "ref", "channel"}.isdisjoint(json.loads(parse_message(line(seq=None)).model_dump_json()))
 
 
 def test_a_message_has_a_greatest_length():

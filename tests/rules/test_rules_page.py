@@ -6,7 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from models.rulebook import load_rulebook
-from models.rulebook.schema import SettlementRules
+from models.rulebook.schema import FeedRules, SettlementRules
 
 PAGE = (Path(__file__).parents[2] / "docs" / "rules.md").read_text("utf-8")
 RULEBOOK = load_rulebook(date(2026, 1, 5))
@@ -34,6 +34,19 @@ def test_cut_offs_are_the_rulebooks():
 def test_settings_are_the_rulebooks():
     assert {row[0]: row[1] for row in table("Setting")} == {
         name: str(getattr(RULEBOOK.settlement, name)) for name in SettlementRules.model_fields
+    }
+
+
+def test_feed_settings_are_the_rulebooks():
+    assert {row[0]: row[1] for row in table("Feed setting")} == {
+        name: str(getattr(RULEBOOK.feeds, name)) for name in FeedRules.model_fields
+    }
+
+
+def test_price_limits_are_the_rulebooks():
+    limits = {code: group.price_limit for code, group in RULEBOOK.groups.items() if group.price_limit}
+    assert {code: row[0] for row in table("Price limit") for code in row[1].split(", ")} == {
+        code: f"{limit:.0%}" if limit < 1 else str(limit) for code, limit in limits.items()
     }
 
 
