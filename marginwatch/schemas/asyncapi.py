@@ -5,6 +5,7 @@ from typing import Any, Literal, get_args
 
 from pydantic import BaseModel
 
+from marginwatch.schemas.spellings import as_gateways_write
 from models import messages
 from models.commands import Command
 from models.events import AnyRecord
@@ -18,10 +19,16 @@ _DESCRIPTION = (
     "a higher `revision` replace a lower. Fields and types may be added, so ignore unknown ones."
 )
 _INPUTS: dict[str, tuple[str | None, tuple[type[BaseModel], ...]]] = {
-    topics.TRADES: ("instrument", (messages.Trade, messages.SpreadTrade, messages.Heartbeat)),
+    topics.TRADES: (
+        "instrument",
+        (messages.Trade, messages.SpreadTrade, messages.TradeCancel, messages.Heartbeat),
+    ),
     topics.QUOTES: ("instrument", (messages.Quote, messages.Heartbeat)),
     topics.INDEX_TICKS: ("index", (messages.IndexTick, messages.Heartbeat)),
-    topics.ACCOUNTS: ("participant", (messages.Fill, messages.Collateral, messages.Heartbeat)),
+    topics.ACCOUNTS: (
+        "participant",
+        (messages.Fill, messages.FillCancel, messages.Collateral, messages.Heartbeat),
+    ),
     topics.COMMANDS: (None, get_args(Command)),
 }
 
@@ -55,13 +62,13 @@ def _carried() -> list[_Carried]:
 
 def json_schemas() -> dict[str, dict[str, Any]]:
     """By `type`. An input's says what is accepted; an output's, what is always there."""
-    return {
-        carried.name: {"$schema": _DIALECT}
-        | carried.model.model_json_schema(
-            mode="validation" if carried.action == "receive" else "serialization"
-        )
-        for carried in _carried()
-    }
+    return {carried.name: {"$schema": _DIALECT} | _schema(carried) for carried in _carried()}
+
+
+def _schema(carried: _Carried) -> dict[str, Any]:
+    if carried.action == "receive":
+        return as_gateways_write(carried.model.model_json_schema(mode="validation"))
+    return carried.model.model_json_schema(mode="serialization")
 
 
 def asyncapi_document(version: str) -> dict[str, Any]:

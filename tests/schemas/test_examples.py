@@ -23,7 +23,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 
 async def test_the_producer_sends_a_trade_that_the_service_accepts(kafka):
     await ensure_topics(kafka)
-    arguments = ["NK225F-2409", "1001", "33420.5", "2024-08-05T10:59:30+09:00"]
+    arguments = ["NK225F-2409", "1001", "33420.5", "2024-08-05T10:59:30+09:00", "--channel=A", "--ref=T-1"]
     environment = os.environ | kafka_environment(kafka)
     subprocess.run([sys.executable, EXAMPLES / "send_trade.py", *arguments], env=environment, check=True)
     async with consumer(kafka) as client:
@@ -31,6 +31,7 @@ async def test_the_producer_sends_a_trade_that_the_service_accepts(kafka):
         record = await asyncio.wait_for(client.getone(), PATIENCE_S)
     trade = parse_message(record.value)
     assert (record.key, trade.seq, trade.price) == (b"NK225F-2409", 1001, Decimal("33420.5"))
+    assert (trade.channel, trade.ref) == ("A", "T-1")
 
 
 async def test_the_consumer_prints_a_repeated_call_once(kafka, tmp_path):
