@@ -19,6 +19,7 @@ from models.explanation import (
     PositionExplanation,
     ScenarioLoss,
 )
+from models.messages import NO_SEQ
 from models.prices import plain
 from models.what_if import MethodOutcome, Standing, WhatIfResult
 
@@ -154,7 +155,8 @@ def _position(position: PositionExplanation) -> Text:
 
 def _price(price: SettlementPrice) -> str:
     seen = price.set_by
-    printed = f" ({plain(seen.price)} at {seen.time:%m-%d %H:%M:%S}, seq {seen.seq})" if seen else ""
+    seq = f", seq {seen.seq}" if seen and seen.seq != NO_SEQ else ""
+    printed = f" ({plain(seen.price)} at {seen.time:%m-%d %H:%M:%S}{seq})" if seen else ""
     return f"; price {plain(price.price)}, {price.rule}{printed}"
 
 

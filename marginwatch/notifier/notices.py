@@ -44,5 +44,7 @@ def thread_of(notice: Notice) -> str:
             return notice.call_id
         case SpanTrigger():
             return f"{notice.trading_day}:{notice.type}:{notice.group}"
+        case EmergencyCheck():
+            return f"{notice.trading_day}:{notice.type}"
         case _:
             return notice.id

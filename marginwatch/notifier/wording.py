@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import assert_never
 
+from marginwatch.notifier.alert_meanings import ALERT_MEANINGS
 from marginwatch.notifier.notices import Notice
 from marginwatch.notifier.receivers import Language
 from models.events import (
@@ -33,6 +34,7 @@ _TERMS = {
     "confirmed": ("confirmed", "確定"),
     "deferred": ("deferred to the weekly review", "定例見直しで対応"),
     "lapsed": ("lapsed", "解消"),
+    "cancelled": ("cancelled, the breach no longer stands", "基準超過の取消（約定取消のため）"),
     "trigger": ("ad hoc review", "臨時見直し"),
     "weekly_review": ("weekly review", "定例見直し"),
     "price_scan_range": ("Price scan range", "プライス・スキャンレンジ"),
@@ -76,6 +78,7 @@ class _Writer:
                 yield from self._impact(notice)
             case Alert():
                 yield f"{self._say('Alert', '警告')} ({notice.kind}): {notice.subject}"
+                yield self._say(*ALERT_MEANINGS[notice.kind])
                 yield notice.detail
             case _:
                 assert_never(notice)
@@ -111,11 +114,19 @@ class _Writer:
         yield self._field("Call", "対象の請求", withdrawn.call_id)
 
     def _emergency(self, check: EmergencyCheck) -> Iterator[str]:
-        if check.triggered:
-            groups = f" ({', '.join(check.groups)})" if check.groups else ""
-            yield self._say("Emergency margin is triggered", "緊急証拠金を発動します") + groups
-        else:
-            yield self._say("No emergency margin today", "本日は緊急証拠金の発動はありません")
+        revised = self._say(f", revision {check.revision}", f"（第{check.revision}版）")
+        yield self._finding(check) + (revised if check.revision > 1 else "")
+        if check.revision > 1:
+            yield self._say("This replaces the earlier check.", "先の判定を差し替えます。")
+        if check.revision > 1 and not check.triggered:
+            yield self._say(
+                "Any emergency call is withdrawn, by a notice of its own.",
+                "緊急証拠金の預託請求があった場合は、別途取消を通知します。",
+            )
+        if check.blind:
+            yield self._field("No day-session trade in", "日中立会の約定なし", ", ".join(check.blind))
+        if check.judged_on_index:
+            yield self._field("Judged on the index", "指数により判定", ", ".join(check.judged_on_index))
         for group, move in check.moves.items():
             limit = (
                 f", {self._say('range', '基準値')} {check.ranges[group]:,f}" if group in check.ranges else ""
@@ -124,9 +135,27 @@ class _Writer:
         if check.declared_by:
             yield self._field("Declared", "発動理由", f"{check.declared_why} ({check.declared_by})")
 
+    def _finding(self, check: EmergencyCheck) -> str:
+        if check.triggered:
+            groups = f" ({', '.join(check.groups)})" if check.groups else ""
+            return self._say("Emergency margin is triggered", "緊急証拠金を発動します") + groups
+        if blind := ", ".join(check.blind):
+            return self._say(
+                f"Emergency check is BLIND for {blind}: not triggered on what could be seen",
+                f"緊急証拠金の判定は不完全です（{blind} の約定なし）: 確認できた範囲では発動なし",
+            )
+        return self._say("No emergency margin today", "本日は緊急証拠金の発動はありません")
+
     def _trigger(self, trigger: SpanTrigger) -> Iterator[str]:
         name = self._say("SPAN recalculation trigger", "SPANパラメーター臨時見直し")
-        yield f"{trigger.group} {name}: {self._term(trigger.stage)}"
+        # These two stages count the group's breaches in their revision; the others count daily runs.
+        is_another = trigger.revision > 1 and trigger.stage in ("breached", "cancelled")
+        number = (
+            self._say(f" (breach {trigger.revision})", f"（{trigger.revision}回目）") if is_another else ""
+        )
+        yield f"{trigger.group} {name}: {self._term(trigger.stage)}{number}"
+        if trigger.cause:
+            yield self._field("Cause", "理由", trigger.cause)
         yield self._field("Move", "変動幅", f"{trigger.move:+,f}")
         yield self._field("Threshold", "基準値", f"{trigger.threshold:,f}")
         yield self._field("As of", "基準時刻", self._moment(trigger.time))

@@ -48,7 +48,8 @@ def _words(event: AnyRecord | events.Event) -> str | None:
         case events.ParameterChange() if _PARAMETER_SHOWN in event.new:
             return _parameters(event)
         case events.CommandApplied():
-            return f"operator   {event.command['type'].replace('_', ' ')} by {event.who}: {event.why}"
+            late = " with late messages and cancels" if event.command.get("include_late") else ""
+            return f"operator   {event.command['type'].replace('_', ' ')}{late} by {event.who}: {event.why}"
         case events.Alert():
             return f"ALERT      {event.kind.replace('_', ' ')}: {event.subject}: {event.detail}"
         case events.Rejected() | events.Late():
@@ -65,7 +66,11 @@ def _words(event: AnyRecord | events.Event) -> str | None:
 def _trigger(event: events.SpanTrigger) -> str:
     moved = f"{points(event.move, signed=True)} against a threshold of {points(event.threshold)}"
     if event.stage == "breached":
-        return f"BREACH     {event.group} at {_moment(event.time, event)}: {moved}"
+        again = " again" if event.revision > 1 else ""
+        return f"BREACH     {event.group}{again} at {_moment(event.time, event)}: {moved}"
+    if event.stage == "cancelled":
+        cause = event.cause or "its print was cancelled"
+        return f"CANCELLED  {event.group}'s breach no longer stands: {cause}"
     sequel = {
         "confirmed": f"new parameters on {event.effective_on}, margin due {event.deposit_on}",
         "deferred": "left to the weekly review",
@@ -75,14 +80,25 @@ def _trigger(event: events.SpanTrigger) -> str:
 
 
 def _emergency(event: events.EmergencyCheck) -> str:
+    again = f" (revision {event.revision}, in place of the earlier check)" if event.revision > 1 else ""
+    blind = [_blindness(event)] if event.blind else []
+    if not event.triggered and blind:
+        return f"BLIND      {blind[0]}; no emergency margin on what could be seen{again}"
     if not event.triggered:
-        return "calm       no watched group moved beyond its range, so no emergency margin"
+        return f"calm       no watched group moved beyond its range, so no emergency margin{again}"
     causes = [
         f"{group} {points(event.moves[group], signed=True)} against a range of {points(event.ranges[group])}"
         for group in event.groups
     ]
     causes += [f"declared by {event.declared_by}: {event.declared_why}"] if event.declared_by else []
-    return f"EMERGENCY  {'; '.join(causes)}"
+    return f"EMERGENCY  {'; '.join(causes + blind)}{again}"
+
+
+def _blindness(event: events.EmergencyCheck) -> str:
+    groups = (
+        f"{group} (judged on its index)" if group in event.judged_on_index else group for group in event.blind
+    )
+    return f"no day-session trade in {', '.join(groups)}"
 
 
 def _parameters(event: events.ParameterChange) -> str:

@@ -35,6 +35,8 @@ class DaySummary:
         self._per_run: Counter[tuple[str, str, int]] = Counter()
         self._lines: dict[str, list[tuple[float, str]]] = defaultdict(list)
         self._narrated: Counter[str] = Counter()
+        self._alerts_left_out: Counter[str] = Counter()
+        self._trigger_moments: dict[str, float] = {}
         self._issued: set[str] = set()
         self._calls: dict[str, events.MarginCall] = {}  # those that stand
         self._states: dict[str, events.CallStatus] = {}
@@ -59,8 +61,16 @@ class DaySummary:
         if event.type in _SECTIONS and (line := narrate(event)):
             self._narrated[event.type] += 1
             if self._narrated[event.type] <= _LINES_A_SECTION:
-                moment = event.time.timestamp() if isinstance(event, events.SpanTrigger) else 0
+                moment = self._moment_of(event) if isinstance(event, events.SpanTrigger) else 0
                 insort(self._lines[event.type], (moment, line), key=itemgetter(0))
+            elif isinstance(event, events.Alert):
+                self._alerts_left_out[event.kind.replace("_", " ")] += 1
+
+    def _moment_of(self, trigger: events.SpanTrigger) -> float:
+        """A group's stages keep their order: the print of a second breach may be older than the cancel."""
+        moment = max(trigger.time.timestamp(), self._trigger_moments.get(trigger.group, 0))
+        self._trigger_moments[trigger.group] = moment
+        return moment
 
     def lines(self) -> Iterator[str]:
         method = {"span": "SPAN", "var": "VaR"}[self._opened.margin_method] if self._opened else ""
@@ -71,7 +81,7 @@ class DaySummary:
         for kind, title in _SECTIONS.items():
             if self._lines[kind]:
                 yield from ("", title, *(f"  {line}" for _, line in self._lines[kind]))
-                yield from _and_more(self._narrated[kind])
+                yield from _and_more(self._narrated[kind], self._alerts_left_out if kind == "alert" else None)
 
     def _run(self, cutoff: str) -> Iterator[str]:
         revision = max((revision for _, of, revision in self._per_run if of == cutoff), default=0)
@@ -99,5 +109,6 @@ class DaySummary:
         yield from _and_more(len(calls))
 
 
-def _and_more(count: int) -> list[str]:
-    return [f"  and {count - _LINES_A_SECTION:,} more"] if count > _LINES_A_SECTION else []
+def _and_more(count: int, kinds: Counter[str] | None = None) -> list[str]:
+    which = f": {', '.join(f'{number:,} {kind}' for kind, number in kinds.items())}" if kinds else ""
+    return [f"  and {count - _LINES_A_SECTION:,} more{which}"] if count > _LINES_A_SECTION else []

@@ -89,6 +89,15 @@ TRIGGER = SpanTrigger(
     time=at(DAY, time(15)),
     effective_on=NEXT_DAY,
 )
+BLIND = EMERGENCY.model_copy(
+    update={
+        "triggered": False,
+        "groups": (),
+        "moves": {"NK225": Decimal(-200)},
+        "blind": ("GOLD", "NK225"),
+        "judged_on_index": ("NK225",),
+    }
+)
 CHANGE = ParameterChange(
     id=event_id(DAY, "parameter_change", "NK225"),
     trading_day=DAY,
@@ -102,6 +111,17 @@ ALERT = Alert(
     id=event_id(DAY, "alert", "gap"), trading_day=DAY, kind="seq_gap", subject="P2-H", detail="7 to 9"
 )
 MARKET_WIDE = (EMERGENCY, TRIGGER, CHANGE)
+
+
+def stage(name, revision, clock="10:00"):
+    return SpanTrigger(
+        **TRIGGER.model_dump(include={"trading_day", "group", "move", "threshold", "affected_groups"}),
+        id=event_id(DAY, "span_trigger", "NK225", name, revision=revision),
+        revision=revision,
+        stage=name,
+        time=at(DAY, time.fromisoformat(clock)),
+        cause="the trade at 31,000 was cancelled" if name == "cancelled" else None,
+    )
 
 
 def private_to(participant):

@@ -17,7 +17,7 @@ from aiosmtpd.controller import Controller
 from marginwatch.notifier.receivers import Readable, Receiver, Webhook
 from marginwatch.stack import free_port
 from streams import clients
-from tests.notifier.events import ALERT, MARKET_WIDE, TRIGGER, call, ids, private_to, status
+from tests.notifier.events import ALERT, EMERGENCY, MARKET_WIDE, TRIGGER, call, ids, private_to, stage, status
 from tests.support.waiting import PATIENCE_S, eventually
 
 
@@ -59,6 +59,19 @@ async def test_a_refused_call_holds_back_its_own_changes_but_no_other_call(rig):
         hook.answer = lambda request: 204
         await rig.recorded(4)
     assert list(hook.acted) == [other.id, stuck.id, status(stuck, 1).id, status(stuck, 2).id]
+
+
+async def test_whoever_was_told_of_a_breach_or_an_emergency_hears_what_followed_in_order(rig):
+    hook = rig.hook("member", ["P1"])
+    stages = [stage("breached", 1), stage("cancelled", 1), stage("breached", 2)]
+    checks = [EMERGENCY, EMERGENCY.model_copy(update={"id": "again", "revision": 2, "triggered": False})]
+    firsts = (stages[0].id, checks[0].id)
+    hook.answer = lambda request: 500 if request.id in firsts and len(hook.tries(request.id)) < 3 else 204
+    await rig.publish(*stages, *checks)
+    async with rig.notifier(hook.route):
+        await rig.recorded(5)
+    for told in (stages, checks):
+        assert [each for each in hook.acted if each in ids(told)] == [event.id for event in told]
 
 
 async def test_retry_after_rests_the_whole_receiver(rig):

@@ -1,7 +1,22 @@
+from typing import get_args
+
 import pytest
 
 from marginwatch.notifier.wording import word
-from tests.notifier.events import ALERT, CHANGE, EMERGENCY, TRIGGER, call, impact, status, withdrawal
+from models.events.operations import AlertKind
+from models.events.triggers import TriggerStage
+from tests.notifier.events import (
+    ALERT,
+    BLIND,
+    CHANGE,
+    EMERGENCY,
+    TRIGGER,
+    call,
+    impact,
+    stage,
+    status,
+    withdrawal,
+)
 
 
 @pytest.mark.parametrize(
@@ -22,6 +37,12 @@ from tests.notifier.events import ALERT, CHANGE, EMERGENCY, TRIGGER, call, impac
             "本日は緊急証拠金の発動はありません",
         ),
         (TRIGGER, "NK225 SPAN recalculation trigger: confirmed", "NK225 SPANパラメーター臨時見直し: 確定"),
+        (BLIND, "Emergency check is BLIND for GOLD, NK225", "緊急証拠金の判定は不完全です（GOLD, NK225"),
+        (
+            stage("cancelled", 1),
+            "NK225 SPAN recalculation trigger: cancelled",
+            "NK225 SPANパラメーター臨時見直し: 基準超過の取消",
+        ),
         (CHANGE, "NK225 SPAN parameters from 2024-08-06", "NK225 SPANパラメーター（2024-08-06適用）"),
         (impact(), "JPY 150,000 extra margin", "150,000円 証拠金増加見込額"),
         (ALERT, "Alert (seq_gap)", "警告 (seq_gap)"),
@@ -45,3 +66,28 @@ def test_a_name_cannot_add_a_line_or_a_header():
     title, text = word(call(account="A\r\nBcc: b@example.com"), "both")
     assert "\n" not in title
     assert "\nBcc" not in text
+
+
+def test_a_cancel_gives_its_cause_and_the_next_breach_its_number():
+    assert "Cause: the trade at 31,000 was cancelled" in word(stage("cancelled", 1), "en")[1]
+    assert word(stage("breached", 2), "both")[0].count("2回目") == 1
+    assert word(stage("breached", 2), "en")[0].endswith("(breach 2)")
+    assert word(stage("lapsed", 2), "en")[0].endswith("lapsed")
+
+
+def test_a_triggered_check_still_says_where_it_was_blind():
+    text = word(BLIND.model_copy(update={"triggered": True}), "en")[1]
+    assert "No day-session trade in: GOLD, NK225\nJudged on the index: NK225" in text
+
+
+def test_a_check_made_again_says_that_it_replaces_the_first_and_what_becomes_of_the_calls():
+    title, text = word(EMERGENCY.model_copy(update={"triggered": False, "revision": 2}), "en")
+    assert title == "No emergency margin today, revision 2"
+    assert "replaces the earlier check.\nAny emergency call is withdrawn" in text
+
+
+def test_every_stage_and_every_kind_of_alert_has_its_japanese():
+    for name in get_args(TriggerStage):
+        assert name not in word(stage(name, 1), "ja")[0]
+    for kind in get_args(AlertKind):
+        assert not word(ALERT.model_copy(update={"kind": kind}), "ja")[1].splitlines()[1].isascii()
