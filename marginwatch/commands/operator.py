@@ -127,11 +127,16 @@ def set_add_on(account: str, amount: str, kind: str) -> Fields:
 
 @command.command("rerun")
 @click.argument("cutoff", type=click.Choice(CUTOFFS))
+@click.option(
+    "--include-late",
+    is_flag=True,
+    help="Also count the messages that were late for that run, and the cancels stamped up to now.",
+)
 @_deadline_option
 @_order
-def rerun(cutoff: str, deadline: str | None) -> Fields:
+def rerun(cutoff: str, deadline: str | None, include_late: bool = False) -> Fields:
     """Make a run again as a new revision, with every decision so far. Calls that vanish are withdrawn."""
-    return {"type": "rerun", "cutoff": cutoff, "deadline": deadline}
+    return {"type": "rerun", "cutoff": cutoff, "deadline": deadline, "include_late": include_late}
 
 
 def _number(text: str) -> str | None:

@@ -1,62 +1,16 @@
 """The page in Chromium, on the real pipeline. The first test plays the day; the rest look at its close."""
 
 import csv
-import os
 import re
-import shutil
-import uuid
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from marginwatch.stack import RedisServer
-from streams.settings import KafkaSettings
-from tests.browser.pipeline import FUTURE, MARKUP_ACCOUNT, MARKUP_PARTICIPANT, running_pipeline
+from tests.browser.finding import go, panel, row
+from tests.browser.pipeline import FUTURE, MARKUP_ACCOUNT, MARKUP_PARTICIPANT
 from tests.support.dashboards import OPERATOR, VIEWER
-from tests.support.waiting import PATIENCE_S
 
 pytestmark = pytest.mark.browser
-expect.set_options(timeout=PATIENCE_S * 1000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    if program is None:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("chromium is not on PATH")
-    # Playwright holds this thread's event loop, so it must end with this module.
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
-
-
-@pytest.fixture(scope="module")
-def redis(tmp_path_factory):
-    with RedisServer(tmp_path_factory.mktemp("redis")) as server:
-        yield server
-
-
-@pytest.fixture(scope="module")
-def pipeline(browser, kafka_server, redis, tmp_path_factory):
-    kafka = KafkaSettings(servers=kafka_server.address, prefix=f"test-{uuid.uuid4().hex[:12]}", partitions=2)
-    with running_pipeline(tmp_path_factory.mktemp("pipeline"), kafka, redis.url) as running:
-        yield running
-
-
-@pytest.fixture
-def page(browser, pipeline):
-    """Far from Japan, in a locale that writes numbers differently. A script error or a blocked load fails."""
-    faults = []
-    with browser.new_context(
-        timezone_id="America/New_York", locale="de-DE", base_url=pipeline.address
-    ) as context:
-        context.set_default_timeout(PATIENCE_S * 1000)
-        opened = context.new_page()
-        opened.on("pageerror", lambda error: faults.append(error.stack))
-        opened.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
-        opened.on("request", lambda sent: sent.url.startswith(pipeline.address) or faults.append(sent.url))
-        opened.goto("/")
-        yield opened
-    assert faults == []
 
 
 @pytest.fixture
@@ -65,21 +19,6 @@ def closed(page, pipeline):
     pipeline.play_until("16:10")
     expect(page.get_by_label("Cut-offs")).to_contain_text("Daily done")
     return page
-
-
-def panel(page, title):
-    return page.get_by_role("region", name=title)
-
-
-def row(scope, *texts):
-    found = scope.get_by_role("row")
-    for text in texts:
-        found = found.filter(has_text=text)
-    return found
-
-
-def go(page, view):
-    page.get_by_role("navigation").get_by_role("link", name=view).click()
 
 
 def amounts(found):

@@ -28,6 +28,7 @@ def printed(*arguments):
         (["set-add-on", "A", "0", "--kind", "holiday"], {"amount": 0, "kind": "holiday"}),
         (["set-add-on", "A", "none"], {"amount": None}),
         (["rerun", "intraday", "--deadline", "15:30"], {"deadline": "2024-08-05T15:30:00+09:00"}),
+        (["rerun", "daily", "--include-late"], {"cutoff": "daily", "include_late": True}),
         (["declare-emergency", "--at", "9:05"], {"time": "2024-08-05T09:05:00+09:00"}),
         (["declare-emergency", "--at", "2024-08-05T00:05Z"], {"time": "2024-08-05T00:05:00Z"}),
     ],
@@ -50,6 +51,10 @@ def test_each_command_carries_its_fields_with_who_and_why(arguments, fields):
 def test_a_mistyped_value_is_refused_with_its_name(arguments, cause):
     with pytest.raises(InputError, match=cause):
         printed(*arguments)
+
+
+def test_a_plain_rerun_is_written_as_it_was_before_it_could_include_late_messages():
+    assert "include_late" not in printed("rerun", "daily")
 
 
 def test_an_add_on_and_a_rerun_from_the_command_line_raise_a_call_by_that_amount(kafka, tmp_path):

@@ -14,6 +14,7 @@ from marginwatch.notifier.delivery import Delivery
 from models import events
 from models.events.unofficial import SourceHealth
 from models.japan_time import JST
+from tests.notifier.events import stage
 from tests.support.dashboards import answer_when, running_dashboard
 from tests.support.published import DAY, account_margin, call, moment, opened, publish, status, withdrawal
 
@@ -97,6 +98,24 @@ async def test_the_overview_has_the_slowest_clock_and_yesterdays_unpaid_call(kaf
     assert (calls["count"], calls["overdue"], calls["outstanding"]) == (2, 1, 4200)
     assert calls["by_day"] == {"2024-08-05": 1, "2024-08-06": 1}
     assert [line["call"]["account"] for line in calls["first"]] == ["A", "C"]
+
+
+async def test_a_groups_stage_goes_by_meaning_and_a_cancel_draws_no_point(kafka, dashboard):
+    await publish(kafka, opened())
+    for event in [
+        stage("breached", 1, "10:00"),
+        stage("cancelled", 1, "10:30"),
+        stage("breached", 2, "10:05"),
+        stage("cancelled", 2, "10:40"),
+        stage("lapsed", 1, "15:15"),
+        stage("confirmed", 2, "15:15"),
+    ]:
+        await publish(kafka, event)
+        await answer_when(dashboard, "/api/triggers", lambda page, told=event: told.id in str(page))
+        [watched] = (await dashboard.get("/api/overview")).json()["groups"]
+        assert watched["trigger"]["id"] == event.id
+    drawn = (await dashboard.get("/api/moves")).json()["NK225"]["times_s"]
+    assert drawn == [moment(clock).timestamp() for clock in ("10:00", "10:05", "15:15")]
 
 
 async def test_a_stream_goes_on_after_the_last_event_received(kafka, dashboard):

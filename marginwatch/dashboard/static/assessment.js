@@ -22,9 +22,14 @@ export function sourceState(source, overview) {
   return { tone: "good", label: "Flowing" };
 }
 
-// The state of a run. An emergency run that the check found no need for is settled as well.
+// An event stored by an earlier release has neither list.
+export const blindGroups = (check) => check?.blind ?? [];
+export const judgedOnIndex = (check) => check?.judged_on_index ?? [];
+export const isUntriggered = (run, { emergency }) => run.cutoff === "emergency" && emergency && !emergency.triggered;
+
+// The state of a run. An emergency run that the check did not trigger is settled as well.
 export function runState(run, overview) {
-  if (run.cutoff === "emergency" && overview.emergency && !overview.emergency.triggered) return "not needed";
+  if (isUntriggered(run, overview)) return blindGroups(overview.emergency).length ? "blind" : "not needed";
   if (run.complete) return "done";
   return run.revision || (overview.clock && secondsBetween(run.time, overview.clock) >= 0) ? "running" : "ahead";
 }
@@ -38,10 +43,12 @@ function callConcerns({ calls }) {
 }
 
 function marketConcerns(overview) {
-  const beyond = overview.groups.filter(({ trigger }) => trigger && trigger.stage !== "lapsed");
+  const beyond = overview.groups.filter(({ trigger }) => trigger && !["lapsed", "cancelled"].includes(trigger.stage));
+  const blind = blindGroups(overview.emergency);
   const byStage = Object.entries(Object.groupBy(beyond, ({ trigger }) => trigger.stage));
   return [
     overview.emergency?.triggered && { tone: "warn", text: "Emergency margin triggered", href: link("parameters") },
+    blind.length && { tone: "warn", text: `Emergency check was blind: ${blind.join(", ")}`, href: link("parameters") },
     ...byStage.map(([stage, groups]) => ({
       tone: "warn",
       text: `90% trigger ${stage}: ${groups.map(({ group }) => group).join(", ")}`,

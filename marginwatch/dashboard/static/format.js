@@ -43,6 +43,9 @@ export const moment = orNone((time, day, clock = minutes) =>
   day && time.startsWith(day) ? clock(time) : `${toDay.format(new Date(time))} ${clock(time)}`,
 );
 
+// A print that came with no number has the seq -1.
+export const seqOf = (seen) => (seen.seq < 0 ? "" : `seq ${seen.seq}`);
+
 export const secondsBetween = (earlier, later) => (new Date(later) - new Date(earlier)) / 1000;
 
 export function duration(totalSeconds) {

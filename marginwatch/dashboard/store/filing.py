@@ -50,7 +50,7 @@ async def file_records(store: Store, arrivals: Sequence[Arrival]) -> Batch:
         _file_record(batch, arrival)
         if isinstance(record, CallEvent):
             calls[record.trading_day].append((record, arrival.offset))
-        if isinstance(record, events.GroupMove | events.SpanTrigger):
+        if isinstance(record, events.GroupMove | events.SpanTrigger) and not _is_cancel(record):
             _file_point(batch, record)
     for day, day_calls in calls.items():
         await _file_calls(batch, store, Shelf(tables.CALLS, day), day_calls)
@@ -71,6 +71,11 @@ def _file_sources(batch: Batch, health: events.FeedHealth) -> None:
     for reported in health.sources:
         source = tables.Source(sent_at=health.sent_at, **dict(reported))
         batch.put(Shelf(tables.SOURCES), source, source.model_dump_json().encode(), to_us(health.sent_at))
+
+
+def _is_cancel(record: events.GroupMove | events.SpanTrigger) -> bool:
+    """Its move is not where the market stood at its time."""
+    return isinstance(record, events.SpanTrigger) and record.stage == "cancelled"
 
 
 def _file_point(batch: Batch, record: events.GroupMove | events.SpanTrigger) -> None:

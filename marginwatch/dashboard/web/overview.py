@@ -145,12 +145,16 @@ async def _runs(store: Store, opening: events.DayOpened) -> list[RunState]:
 async def _groups(store: Store, day: date | None) -> list[WatchedGroup]:
     latest = {move.group: move for move in await store.everything(Shelf(tables.MOVES, day))}
     stages = await store.everything(Shelf(tables.TRIGGERS, day))
-    stages.sort(key=lambda trigger: (trigger.stage != "breached", trigger.revision))
-    furthest = {trigger.group: trigger for trigger in stages}
+    furthest = {trigger.group: trigger for trigger in sorted(stages, key=_progress)}
     return [
         WatchedGroup(group=group, latest=latest.get(group), trigger=furthest.get(group))
         for group in sorted(latest.keys() | furthest.keys())
     ]
+
+
+def _progress(trigger: events.SpanTrigger) -> tuple[bool, int, bool]:
+    """Each breach, then the cancel that shares its revision; then the close, whose revision is its run's."""
+    return trigger.stage not in ("breached", "cancelled"), trigger.revision, trigger.stage == "cancelled"
 
 
 async def _open_calls(services: Services, days: list[date]) -> OpenCalls:

@@ -1,4 +1,5 @@
 // Tells of a decision as it is made, whichever view is open, and to screen readers.
+import { blindGroups } from "../assessment.js";
 import { connection, lastEvent } from "../connection.js";
 import { percent, signedPrice, words, yen } from "../format.js";
 import { html, useEffect, useState } from "../html.js";
@@ -7,12 +8,22 @@ import { Mark } from "./basics.js";
 const SHOWN_MS = 6000;
 const MOST_SHOWN = 3;
 
+function emergency(check) {
+  if (check.triggered) return "Emergency margin is triggered";
+  if (blindGroups(check).length) return `The emergency check is blind for ${blindGroups(check).join(", ")}`;
+  return check.revision > 1 && "The emergency check was made again, and is not triggered";
+}
+
+function trigger({ group, stage, move }) {
+  return stage === "cancelled" ? `${group}: the 90% breach is cancelled with its print` : `${group}: 90% trigger ${stage} at ${signedPrice(move)}`;
+}
+
 const TEXTS = {
   margin_call: (call) => `${words(call.cutoff)} call on ${call.account}: ${yen(call.shortfall)}`,
   call_status: (status) => status.state === "overdue" && `The call on ${status.account} is overdue`,
   call_withdrawn: (call) => `The ${call.cutoff} call on ${call.account} is withdrawn`,
-  span_trigger: (trigger) => `${trigger.group}: 90% trigger ${trigger.stage} at ${signedPrice(trigger.move)}`,
-  emergency_check: (check) => check.triggered && "Emergency margin is triggered",
+  span_trigger: trigger,
+  emergency_check: emergency,
   projection_warning: (warning) => `${warning.participant} is projected past ${percent(warning.level)} of its collateral`,
   alert: (alert) => `${words(alert.kind)}: ${alert.subject}`,
 };

@@ -7,6 +7,13 @@ export const Field = ({ label, hint, children }) =>
 export const Input = ({ value, onValue, ...attributes }) =>
   html`<input autocomplete="off" spellcheck=${false} ...${attributes} value=${value ?? ""} onInput=${(event) => onValue(event.target.value)} />`;
 
+export const Checkbox = ({ label, hint, value, onValue }) => html`
+  <div class="field">
+    <label class="check"><input type="checkbox" checked=${value === true} onChange=${(event) => onValue(event.target.checked)} /><span>${label}</span></label>
+    <span class="note">${hint}</span>
+  </div>
+`;
+
 // Choices are [value, text].
 export function Choice({ label, value, onValue, choices }) {
   const id = useId();

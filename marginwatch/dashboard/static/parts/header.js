@@ -6,6 +6,7 @@ import { link, route } from "../route.js";
 import { Badge, Mark } from "./basics.js";
 
 const BEHIND_RECORDS = 5000;
+const RUN_TONES = { done: "good", blind: "warn" };
 
 // Why the figures may not be the latest, if they may not be.
 export function staleness({ state, problem, caught_up, lag_records, heardAt }, overview, error) {
@@ -36,7 +37,7 @@ function Runs({ overview }) {
         const state = runState(run, overview);
         return html`
           <li class=${run === next ? "next" : ""}>
-            <${Mark} tone=${state === "done" ? "good" : "calm"} /><b>${minutes(run.time)}</b> ${words(run.cutoff)}
+            <${Mark} tone=${RUN_TONES[state] ?? "calm"} /><b>${minutes(run.time)}</b> ${words(run.cutoff)}
             ${state === "ahead" && run !== next ? "" : html` <span class="note">${said(run, state)}</span>`}
           </li>
         `;

@@ -6,7 +6,7 @@ import { landmarks, squeezed } from "./trading-time.js";
 const FONT = "11px sans-serif";
 const LABEL_WIDTH_PX = 46;
 const LEAST_SPAN_S = 1800;
-const STAGE_TONES = { breached: "warn", confirmed: "bad", deferred: "warn", lapsed: "calm" };
+const STAGE_TONES = { breached: "warn", confirmed: "bad", deferred: "warn", lapsed: "calm", cancelled: "calm" };
 
 const colour = (name) => () => getComputedStyle(document.documentElement).getPropertyValue(name);
 

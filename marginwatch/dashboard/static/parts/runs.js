@@ -1,8 +1,8 @@
-import { runState } from "../assessment.js";
+import { isUntriggered } from "../assessment.js";
 import { words } from "../format.js";
 
 // The runs that have results to show, as [cutoff, text].
 export const runsMade = (overview) =>
-  overview.runs.filter((run) => run.revision && runState(run, overview) !== "not needed").map(({ cutoff }) => [cutoff, words(cutoff)]);
+  overview.runs.filter((run) => run.revision && !isUntriggered(run, overview)).map(({ cutoff }) => [cutoff, words(cutoff)]);
 
 export const chosenCutoff = (overview, params) => params.cutoff ?? runsMade(overview).at(-1)?.[0];

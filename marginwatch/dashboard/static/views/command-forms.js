@@ -1,7 +1,7 @@
 // Each operator's command: its fields, what is sent, and what it means in words.
 import { moment, price, words, yen } from "../format.js";
 import { html } from "../html.js";
-import { Choice, DECIMAL, Field, Input, NameField, plainNumber, WHOLE } from "../parts/fields.js";
+import { Checkbox, Choice, DECIMAL, Field, Input, NameField, plainNumber, WHOLE } from "../parts/fields.js";
 
 const choices = (...codes) => codes.map((code) => [code, words(code)]);
 const CUTOFFS = choices("intraday", "emergency", "daily");
@@ -29,9 +29,13 @@ export const COMMANDS = {
     title: "Rerun a cut-off",
     effect: "Its results get a new revision. Calls may be issued, changed or withdrawn.",
     start: { cutoff: "intraday" },
-    fields: (bind) => html`<${Choice} label="Run" choices=${CUTOFFS} ...${bind("cutoff")} />${deadlineField(bind)}`,
-    order: (form) => ({ cutoff: form.cutoff, deadline: deadlineOf(form) }),
-    meaning: (order) => `Make the ${order.cutoff} run again${dueBy(order)}`,
+    fields: (bind) => html`
+      <${Choice} label="Run" choices=${CUTOFFS} ...${bind("cutoff")} />
+      <${Checkbox} label="Include late messages and cancels" hint="What was late for that run, and cancels up to now. Later reruns keep them." ...${bind("include_late")} />
+      ${deadlineField(bind)}
+    `,
+    order: (form) => ({ cutoff: form.cutoff, deadline: deadlineOf(form), include_late: form.include_late === true }),
+    meaning: (order) => `Make the ${order.cutoff} run again${order.include_late ? ", counting late messages and cancels" : ""}${dueBy(order)}`,
   },
   declare_emergency: {
     title: "Declare an emergency",

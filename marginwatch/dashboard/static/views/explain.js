@@ -1,7 +1,7 @@
 // From a call or a participant down to account, group, scenario, position and the print that set its price.
 import { useApi } from "../api.js";
 import { isCurrent } from "../assessment.js";
-import { count, date, moment, NONE, plural, price, roundedPrice, seconds, sentence, signedCount, signedYen, words, yen } from "../format.js";
+import { count, date, moment, NONE, plural, price, roundedPrice, seconds, seqOf, sentence, signedCount, signedYen, words, yen } from "../format.js";
 import { html } from "../html.js";
 import { Badge, Empty, Mark, Name, Panel, Problem, Sum, Tabs } from "../parts/basics.js";
 import { underlying, volatility } from "../parts/formula-inputs.js";
@@ -97,7 +97,7 @@ const SCENARIO_COLUMNS = [
 
 function priceOrigin({ price: settled, missing }, day) {
   if (!settled) return missing ? html`<${Badge} tone="bad" title=${missing}>Missing<//>` : NONE;
-  const print = settled.set_by && html` <span class="note">${moment(settled.set_by.time, day, seconds)} seq ${settled.set_by.seq}</span>`;
+  const print = settled.set_by && html` <span class="note">${moment(settled.set_by.time, day, seconds)} ${seqOf(settled.set_by)}</span>`;
   return html`<span title=${settled.rule}>${words(settled.source)}</span>${print}`;
 }
 

@@ -1,3 +1,4 @@
+import { blindGroups, judgedOnIndex } from "../assessment.js";
 import { date, moment, NONE, percent, price, seconds, signedPercent, signedPrice, signedYen, words, yen } from "../format.js";
 import { html } from "../html.js";
 import { Badge, Empty, Name, Panel } from "../parts/basics.js";
@@ -6,15 +7,24 @@ import { figure, Listing, Table } from "../parts/table.js";
 
 const reasons = (byName) => Object.entries(byName).map(([name, why]) => html`<div class="note">${name}: ${why}</div>`);
 
-const triggerColumns = (day) => [
+// Time does not give the order: the print of a second breach may be older than the cancel of the first.
+function stage(row, groups) {
+  const counted = ["breached", "cancelled"].includes(row.stage) ? "breach" : "rev.";
+  const isLatest = groups.some(({ trigger }) => trigger?.id === row.id);
+  return html`<${Stage} stage=${row.stage} />${row.revision > 1 && ` ${counted} ${row.revision}`}${isLatest && html` <span class="note">latest</span>`}`;
+}
+
+const review = (row) => (row.stage === "cancelled" ? html`<bdi>${row.cause}</bdi>` : [row.affected_groups.join(", "), reasons(row.not_recalculated)]);
+
+const triggerColumns = (day, groups) => [
   { title: "Group", order: "name", cell: (row) => row.group },
   figure("Time", (row) => moment(row.time, day, seconds), "time"),
-  { title: "Stage", cell: (row) => html`<${Stage} stage=${row.stage} />${row.revision > 1 && ` rev. ${row.revision}`}` },
+  { title: "Stage", cell: (row) => stage(row, groups) },
   figure("Move", (row) => signedPrice(row.move)),
   figure("Threshold", (row) => price(row.threshold)),
   { title: "New parameters from", cell: (row) => date(row.effective_on) },
   { title: "Margin due", cell: (row) => date(row.deposit_on) },
-  { title: "Under review", wraps: true, cell: (row) => [row.affected_groups.join(", "), reasons(row.not_recalculated)] },
+  { title: "Under review, or why cancelled", wraps: true, cell: review },
 ];
 
 // A group's parameters share a row, a line each.
@@ -38,26 +48,39 @@ const IMPACT_COLUMNS = [
   figure("Extra margin", (row) => html`<b>${signedYen(row.extra_margin)}</b>`, "extra_margin"),
 ];
 
+function finding(check, group) {
+  const isBeyond = check.groups.includes(group);
+  if (!blindGroups(check).includes(group)) return isBeyond ? html`<${Badge} tone="bad">Beyond<//>` : html`<${Badge} tone="good">Within<//>`;
+  const seen = judgedOnIndex(check).includes(group) ? "judged on its index" : group in check.moves ? "night trades only" : "no trade";
+  return html`${isBeyond && html`<${Badge} tone="bad">Beyond<//> `}<${Badge} tone="warn">Blind<//> <span class="note">${seen}</span>`;
+}
+
+function outcome(check) {
+  if (check.declared_by) return `Declared by ${check.declared_by}: ${check.declared_why}`;
+  if (check.triggered) return "Emergency margin is triggered";
+  return blindGroups(check).length ? "Blind: not triggered on what could be seen" : "No emergency margin today";
+}
+
 function Emergency({ check }) {
   if (!check) return html`<${Panel} title="Emergency check"><${Empty}>It is made at the emergency cut-off.<//><//>`;
   const columns = [
     { title: "Group", cell: (group) => group },
-    figure("Leading month's move", (group) => signedPrice(check.moves[group])),
+    figure("Move", (group) => signedPrice(check.moves[group])),
     figure("Range", (group) => price(check.ranges[group])),
-    figure("Of the range", (group) => (Number(check.ranges[group]) ? percent(Math.abs(check.moves[group] / check.ranges[group])) : NONE)),
-    { title: "Finding", cell: (group) => (check.groups.includes(group) ? html`<${Badge} tone="bad">Beyond<//>` : html`<${Badge} tone="good">Within<//>`) },
+    figure("Of the range", (group) => (Number(check.ranges[group]) && group in check.moves ? percent(Math.abs(check.moves[group] / check.ranges[group])) : NONE)),
+    { title: "Finding", wraps: true, cell: (group) => finding(check, group) },
   ];
-  const outcome = check.triggered ? "Emergency margin is triggered" : "No emergency margin today";
+  const groups = [...new Set([...Object.keys(check.moves), ...blindGroups(check)])].sort();
   return html`
-    <${Panel} title="Emergency check" note=${check.declared_by ? `Declared by ${check.declared_by}: ${check.declared_why}` : outcome}>
-      <${Table} columns=${columns} rows=${Object.keys(check.moves)} empty="No watched group has traded." />
+    <${Panel} title="Emergency check" note=${outcome(check) + (check.revision > 1 ? ` · revision ${check.revision}` : "")}>
+      <${Table} columns=${columns} rows=${groups} empty="No watched group has traded." />
     <//>
   `;
 }
 
 export const Parameters = ({ overview, day }) => html`
   <${Panel} title="90% trigger" note="A move beyond 90% of the price scan range, confirmed at the close, brings parameters under review.">
-    <${Listing} name="triggers" filter=${{ day }} order="time" searches="groups" limit=${20} columns=${triggerColumns(day)} empty="No group has crossed its threshold." />
+    <${Listing} name="triggers" filter=${{ day }} order="time" searches="groups" limit=${20} columns=${triggerColumns(day, overview.groups)} empty="No group has crossed its threshold." />
   <//>
   <div class="columns">
     <${Panel} title="Parameter changes" note="Old against new">

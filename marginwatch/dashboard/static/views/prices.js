@@ -1,5 +1,5 @@
 import { isCurrent } from "../assessment.js";
-import { moment, NONE, price, seconds, signedPercent, words } from "../format.js";
+import { moment, NONE, price, seconds, seqOf, signedPercent, words } from "../format.js";
 import { html } from "../html.js";
 import { Badge, Name, Panel, Tabs } from "../parts/basics.js";
 import { underlying, volatility } from "../parts/formula-inputs.js";
@@ -12,7 +12,7 @@ const marked = (row, source, shown) => (row.source === source ? html`<mark title
 function observed(title, source, day) {
   return figure(title, (row) => {
     const seen = row.candidates[source];
-    return seen ? html`${marked(row, source, price(seen.price))} <span class="note" title=${`seq ${seen.seq}`}>${moment(seen.time, day, seconds)}</span>` : NONE;
+    return seen ? html`${marked(row, source, price(seen.price))} <span class="note" title=${seqOf(seen)}>${moment(seen.time, day, seconds)}</span>` : NONE;
   });
 }
 
