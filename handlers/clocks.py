@@ -5,10 +5,10 @@ from datetime import date
 
 from msgspec import Struct
 
-from handlers.frames import Batch, Mark
+from handlers.frames import Batch, LateScope, Mark
 from handlers.rows import LateMessage
 from models.events import Late, event_id
-from models.japan_time import from_us
+from models.japan_time import MINUTE_US, from_us
 
 SILENCES_KEPT = 16
 _UNHEARD = Mark()
@@ -41,6 +41,7 @@ class ShardClock(Struct):
                 max(known.clock_us, mark.clock_us),
                 max(known.passed_us, mark.passed_us),
                 tuple(sorted({*known.silences, *mark.silences})[-SILENCES_KEPT:]),
+                max(known.commands_cleared, mark.commands_cleared),
             )
         if batch.marks:
             self._advance()
@@ -58,6 +59,15 @@ class ShardClock(Struct):
         self.held_until_us = min((late.missed_us for late in self.held), default=0)
         return sorted(due, key=lambda late: late.slot)
 
+    def has_all_for(self, scope: LateScope) -> bool:
+        marks = (self.marks.get(source, _UNHEARD) for source in self.sources)
+        return all(mark.commands_cleared >= scope.commands_read for mark in marks)
+
+    @property
+    def newest_us(self) -> int:
+        """No message so far is stamped later, if a clock trails by less than a minute."""
+        return max((mark.clock_us for mark in self.marks.values()), default=0) + MINUTE_US
+
     def silent_at(self, run_us: int) -> tuple[str, ...]:
         return tuple(
             source
@@ -74,7 +84,7 @@ class ShardClock(Struct):
 def late_event(late: LateMessage) -> Late:
     kind, name, seq = late.identity
     return Late(
-        id=event_id(late.day, "late", kind, name, str(seq)),
+        id=event_id(late.day, "late", kind, name, str(seq), *late.about),
         trading_day=late.day,
         message=late.text,
         place=late.place,

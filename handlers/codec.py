@@ -12,8 +12,8 @@ from msgspec import msgpack
 
 from models.errors import ServiceError
 
-# Format 2 only adds fields. A release that knew none of them would price by other rules, so must refuse it.
-FORMAT_VERSION = 2
+# Each format only adds to the last. A release that knew less would get other results, so must refuse it.
+FORMAT_VERSION = 3
 _OLDEST_FORMAT = 1
 _PLAIN, _COMPRESSED = 0, 1
 _COMPRESSED_FROM_BYTES = 2048

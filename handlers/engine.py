@@ -21,6 +21,7 @@ from models.events import Alert, Event
 _LINES_AT_ONCE = 2000
 _SOURCE = "file"
 _DAYS_SAVED = 2
+_COMMANDS_WORD = b'"why"'  # only a command has one
 
 
 class ParkedLines(Struct):
@@ -111,9 +112,11 @@ class Engine:
         yield from self._read(
             label, ((number, text, None) for number, text in enumerate(lines, 1) if text.strip())
         )
+        self._source.confirm()
+        yield from self._flush()
         # No missing tick can come now, so a breach need wait no longer.
         nudges = Output()
-        nudges.broadcast("market", self._layout.market_shards, Nudge())
+        nudges.broadcast("market", self._layout.market_shards, Nudge(is_end_of_file=True))
         yield from self._settle(nudges)
 
     def _read_parked(self) -> Iterator[Event]:
@@ -122,6 +125,7 @@ class Engine:
         source.resume_at(source.resume_position)
         for part in parked:
             yield from self._read(part.label, ((number, text, None) for number, text in part.lines))
+        source.confirm()
         source.messages = counted
 
     def _read(self, label: str, records: Iterator[InputRecord]) -> Iterator[Event]:
@@ -130,6 +134,9 @@ class Engine:
         while batch := list(islice(records, _LINES_AT_ONCE)):
             was_parked = source.parked_from is not None
             for part in _apart_at_commands(batch):
+                if source.doubted and part and _COMMANDS_WORD in part[0][1]:
+                    self._router.look_ahead(source, part[0][1])
+                    yield from self._flush()
                 self._router.read(source, part)
                 yield from self._flush()
             self.on_progress()
@@ -160,7 +167,7 @@ class Engine:
             self.machines.of(stage, shard).apply(frame, out)
 
     def _is_news(self, event: Event) -> bool:
-        """A conflicting message raises its alert each time that it is read."""
+        """Some alerts are raised again by each message that bears them out."""
         if not isinstance(event, Alert):
             return True
         is_repeat, self._alerts_raised[event.id] = event.id in self._alerts_raised, event.trading_day
@@ -168,10 +175,10 @@ class Engine:
 
 
 def _apart_at_commands(batch: list[InputRecord]) -> Iterator[list[InputRecord]]:
-    """A command must find the runs before it made, and no others. Only a command has a `why`."""
+    """A command must find the runs before it made, and no others."""
     first = 0
     for place, (_, text, _) in enumerate(batch):
-        if b'"why"' in text:
+        if _COMMANDS_WORD in text:
             yield from (batch[first:place], batch[place : place + 1])
             first = place + 1
     yield batch[first:]

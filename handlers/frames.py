@@ -8,7 +8,9 @@ from msgspec import Struct
 from handlers.codec import Packed
 from handlers.rows import LateMessage, Rows
 from models.accounts import AccountReference
-from models.candidates import SealedCandidates
+from models.candidates import Candidates, SealedCandidates
+from models.events.operations import AlertKind
+from models.price_limits import Band
 from models.reference import MarketReference
 from models.rulebook import Cutoff
 from models.settlement.ticks import TickTable
@@ -26,6 +28,8 @@ class Mark(Struct, frozen=True, array_like=True):
     # The clock, held at the close of the last open day: beyond that, messages may still be parked.
     passed_us: int = 0
     silences: tuple[tuple[int, int], ...] = ()  # spans that the clock crossed without the feed's word
+    # All that the partition held when this many commands had been sent has been read.
+    commands_cleared: int = 0
 
 
 class Batch(_Frame, frozen=True):
@@ -40,6 +44,8 @@ class Batch(_Frame, frozen=True):
 
 class Nudge(_Frame, frozen=True):
     """To a market shard: stop waiting for the ticks missing before a breach."""
+
+    is_end_of_file: bool = False  # so what was found wrong need wait for no clock either
 
 
 class Order(Struct, frozen=True):
@@ -93,6 +99,7 @@ class BooksOpening(_Opening, frozen=True):
     """One shard's part of a day folder's accounts."""
 
     given: Packed[AccountReference]
+    awaits_fill_bands: bool = False  # not when sent by a release that had none
 
 
 class TriggerLevel(Struct, frozen=True):
@@ -113,6 +120,11 @@ class Levels(Struct, frozen=True):
     tick_table_places: dict[str, int] = {}
     tick_tables: list[TickTable] = []
     stub_quote_ticks: int = 0
+    possible_units: dict[str, Band] = {}  # beyond these a price cannot be real
+    # How many trades a cancel can reach back over: for each name that has its own figure, and for the rest.
+    reach_of: dict[str, int] = {}
+    reach: int = 1024
+    judged_in_the_morning: list[str] = []  # the leading months whose intraday price the emergency check takes
 
 
 class Watch(_Frame, frozen=True):
@@ -142,6 +154,66 @@ class Seal(_Frame, frozen=True):
     breached: tuple[str, ...]
     silent_sources: tuple[str, ...]
     commands_seen: int
+    # With the emergency cut-off's: those judged in the morning, as they are known by now to have stood then.
+    morning: dict[str, Candidates] = {}
+    for_order: int | None = None  # as in the Reseal that it answers
+    is_gone: bool = False  # the shard no longer has that day
+
+
+class LateScope(Struct, frozen=True):
+    """What a rerun with `include_late` takes in."""
+
+    commands_read: int  # all that the partitions held when this many commands had been sent
+    cancels_until_us: int
+
+
+class Reseal(_Frame, frozen=True):
+    """Settlement to every market shard: seal a cut-off again, with what has come since."""
+
+    day: date
+    cutoff: Cutoff
+    for_order: int  # the rerun's place among the day's orders
+    scope: LateScope
+
+
+class Finding(Struct, frozen=True, array_like=True, order=True, gc=False):
+    """One fault in a feed. Those of a kind are gathered into one alert."""
+
+    time_us: int
+    kind: AlertKind
+    subject: str
+    example: str
+
+
+class QuoteTally(Struct, frozen=True):
+    """The two-sided quotes of the few minutes up to `until_us`."""
+
+    until_us: int
+    quotes: int
+    crossed: int
+    mostly_crossed: list[str]  # in those minutes, however few their quotes
+    plainly_crossed: list[str]  # on enough quotes to say so alone
+
+
+class Findings(_Frame, frozen=True):
+    """A market shard to settlement: all that it has found up to `passed_us`, and not yet sent."""
+
+    day: date
+    shard: int
+    number: int  # from 1, within the day and shard
+    passed_us: int
+    findings: list[Finding]
+    tallies: list[QuoteTally]
+    is_end_of_file: bool
+
+
+class FillBands(_Frame, frozen=True):
+    """Settlement to every books shard, once the day's previous prices are known."""
+
+    day: date
+    revision: int  # of the day's directory
+    edition: int
+    bands: dict[str, Band]
 
 
 class AddOns(Struct, frozen=True):
@@ -174,6 +246,10 @@ class Snapshot(_Frame, frozen=True):
     # The same market under recalculated parameters, and the day from which they hold.
     reviewed: Packed[MarketReference] | None = None
     reviewed_from: date | None = None
+    late_scope: LateScope | None = None
+    is_called_off: bool = False  # a rerun has found that there was no emergency, so nobody is called
 
 
-Frame = Batch | Nudge | Orders | OrdersDone | MarketOpening | BooksOpening | Watch | Seal | Snapshot
+Frame = (Batch | Nudge | Orders | OrdersDone | MarketOpening | BooksOpening | Watch | Seal | Snapshot) | (
+    Reseal | Findings | FillBands
+)

@@ -1,12 +1,13 @@
 """Messages as intake passes them on: plain numbers, since there may be 100,000 a second.
 
 Each starts (name, seq, time_us, slot). The slot is the first cut-off for which the message counts:
-0 to 2 are its own day's, 3 to 5 the next day's. Prices are in units of 1e-8.
+0 to 2 are its own day's, 3 to 5 the next day's. Prices are in units of 1e-8. A seq below 0 is none.
 """
 
 import struct
 from datetime import date
-from typing import Literal
+from hashlib import blake2b
+from typing import Literal, get_args
 
 import numpy as np
 from msgspec import Struct, field
@@ -27,7 +28,20 @@ SpreadRow = tuple[str, int, int, int, int, int, str]  # price, quantity, far mon
 FillRow = tuple[str, int, int, int, int, int, str]  # price, signed quantity, instrument
 BalanceRow = tuple[str, int, int, int, int | None, list[Holding] | None]  # deposited, holdings
 
-MessageType = Literal["trade", "quote", "index", "spread_trade", "fill", "collateral"]
+MessageType = Literal[
+    "trade", "quote", "index", "spread_trade", "fill", "collateral", "trade_cancel", "fill_cancel"
+]
+# These numbers are stored.
+TRADE, QUOTE, INDEX, SPREAD_TRADE, FILL, COLLATERAL, TRADE_CANCEL, FILL_CANCEL, HEARTBEAT, CHANNEL = range(10)
+TYPE_NAMES: tuple[str, ...] = (*get_args(MessageType), "heartbeat", "channel")
+TYPE_CODES = {name: code for code, name in enumerate(TYPE_NAMES)}
+
+# The slots of a cancel that is stamped after the day's close: before anything else can trade, and later.
+BEFORE_THE_NIGHT, IN_THE_NEXT_DAY = SLOTS, SLOTS + 1
+
+NO_LABEL = 0
+pack_labels = struct.Struct("<3q").pack  # a print's place among those of its type, its channel and its ref
+pack_number = struct.Struct("<4q").pack  # CHANNEL or the type that is numbered; its own type, seq and time
 
 
 _PRINT_NUMBERS = 6
@@ -48,6 +62,29 @@ class PrintRows(Struct, omit_defaults=True):
         return np.frombuffer(self.numbers, "<i8").reshape(-1, _PRINT_NUMBERS).T
 
 
+class CancelRow(Struct, frozen=True, array_like=True, gc=False):
+    """A trade_cancel."""
+
+    name: str
+    time_us: int
+    slot: int
+    channel: str
+    cancels: int | str
+
+
+class Note(Struct, frozen=True, array_like=True, gc=False):
+    """What goes with an account's row: only its shard can tell whether it must be rejected."""
+
+    channel: str = ""
+    ref: str = ""
+    participant: str = ""
+    text: str = ""
+    place: str = ""
+    cancels: int | str = ""
+    # For a fill_cancel: whether its contract left the book at the last close.
+    has_expired: bool = False
+
+
 class Rows(Struct, omit_defaults=True):
     """One shard's messages for one trading day, by type."""
 
@@ -57,6 +94,21 @@ class Rows(Struct, omit_defaults=True):
     spread_trade: list[SpreadRow] = []
     fill: list[FillRow] = []
     collateral: list[BalanceRow] = []
+    trade_cancel: list[CancelRow] = []
+    fill_cancel: list[FillRow] = []
+    labels: dict[int, bytearray] = {}  # by type, for the prints that have a channel or a ref
+    notes: dict[int, list[Note]] = {}  # by type, one for each row; formats 1 and 2 have none
+    # By channel, account or instrument: the seqs that are not those of this shard's own prints.
+    numbers: dict[str, bytearray] = {}
+
+    def label(self, code: int, row: int, channel: str | None, ref: str | None) -> None:
+        if channel or ref:
+            labels = self.labels.get(code) or self.labels.setdefault(code, bytearray())
+            labels += pack_labels(row, label_of(channel), label_of(ref))
+
+    def number(self, name: str, stream: int, code: int, seq: int, time_us: int) -> None:
+        numbers = self.numbers.get(name) or self.numbers.setdefault(name, bytearray())
+        numbers += pack_number(stream, code, seq, time_us)
 
 
 class LateMessage(Struct, frozen=True):
@@ -71,3 +123,16 @@ class LateMessage(Struct, frozen=True):
     missed_us: int
     text: str
     place: str
+    about: tuple[str, ...] = ()  # tells it from others under the same seq
+    # A late print's seq on its channel, and the shard that knows which of those have come.
+    number: tuple[int, Rows] | None = None
+
+
+def label_of(text: str | None) -> int:
+    """A channel or a ref as a number. Stored state depends on this, so it can never change."""
+    return int.from_bytes(blake2b(text.encode(), digest_size=8).digest(), signed=True) if text else NO_LABEL
+
+
+def in_place_of_seq(beyond_ns: int, kind: int = AUCTION) -> int:
+    """Orders the prints of one `time_us` that have no seq: by their finer time, then the closing auction."""
+    return 2 * beyond_ns + (kind == CLOSING_AUCTION) - 2**40

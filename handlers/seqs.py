@@ -1,4 +1,7 @@
-"""Which seqs of a stream have been seen, as ranges; and the alerts for gaps and conflicts."""
+"""Which seqs of a stream have been seen, as ranges; and the alerts for gaps and conflicts.
+
+This is how formats 1 and 2 told a repeat. A day begun under them still has what it had kept here.
+"""
 
 from bisect import bisect_right
 from datetime import date

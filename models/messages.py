@@ -185,3 +185,10 @@ class Silence(BaseModel):
 MarketMessage = Trade | SpreadTrade | TradeCancel | Quote | IndexTick
 AccountMessage = Fill | FillCancel | Collateral
 FeedMessage = MarketMessage | AccountMessage | Heartbeat | Silence
+
+
+def seq_in(cancels: int | str) -> int | None:
+    """A seq may be written as text, just as a ref may be written as a number."""
+    text = str(cancels)
+    is_number = text.isascii() and text.isdigit() and len(text) <= len(str(SEQS_BELOW))
+    return int(text) if is_number and int(text) < SEQS_BELOW else None

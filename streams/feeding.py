@@ -17,14 +17,14 @@ from handlers.intake.source import Tolerances
 from models.commands import Command
 from models.errors import InputError
 from models.japan_time import MINUTE_US, SECOND_US, from_us, to_us
-from models.messages import Collateral, Fill, Heartbeat, IndexTick, Quote, Silence
+from models.messages import AccountMessage, Heartbeat, IndexTick, Quote, Silence
 from models.parsing import Message, parse_message
 from streams import topics
 from streams.admin import Layout, ensure_topics
 from streams.clients import producer
 from streams.directory import DirectoryFollower
 from streams.log_reader import LogReader, log_reader
-from streams.publisher import Parcel, send_parcel
+from streams.publisher import Doubted, Parcel, send_parcel
 from streams.settings import KafkaSettings
 
 _HEARTBEAT_INTERVAL_S = 0.25
@@ -48,11 +48,13 @@ class Feeder:
         clients: tuple[AIOKafkaProducer, LogReader],
         tolerances: Tolerances,
         beating: Collection[str],
+        channel: str | None = None,
     ) -> None:
         self.tally = Tally()
         self.on_sent: Callable[[], None] = lambda: None
         self.directory = DirectoryFollower(settings, layout)
-        self.clock = FileClock(self.directory.days, tolerances)
+        self.clock = FileClock(self.directory.days, tolerances, channel)
+        self._channel = channel
         self._settings, self._layout = settings, layout
         self._client, self._reader = clients
         self._beating = layout.of(settings, *beating)
@@ -74,23 +76,30 @@ class Feeder:
                 continue
             if pace is not None:
                 await self._keep_pace(pace, message)
+            time_us = to_us(message.time)
+            self.clock.confirm(time_us)
+            self._announce_cutoff()
             if isinstance(message, Command):
                 # It must be on its topic after what precedes it, and before what follows.
                 await self.flush()
                 self._add(topics.COMMANDS, None, line)
                 await self.flush()
-            elif isinstance(message, Heartbeat | Silence):
-                self._add_heartbeat(to_us(message.time), line)
+                continue
+            is_doubted = self.clock.meet_line(time_us)
+            if isinstance(message, Heartbeat | Silence):
+                self._add_heartbeat(message, time_us, line)
             else:
-                self._add(*_topic_and_key(message), line)
-                self.clock.note_message(message, to_us(message.time), _now_us())
-            if self.clock.clock_us >= self._next_cutoff_us:
-                self._announce_clock()
+                self._add(*_topic_and_key(message), Doubted(line) if is_doubted else line)
+                self.clock.note_message(message, time_us, _now_us())
+            self._announce_cutoff()
         await self.flush()
 
     async def flush(self, *, is_last: bool = False) -> None:
-        if is_last or monotonic() >= self._heartbeat_due:
-            self._announce_clock()
+        if is_last:
+            self.clock.confirm()
+            self._announce(self.clock.clock_us)
+        elif monotonic() >= self._heartbeat_due:
+            self._announce(self.clock.heartbeat_us)
         parcel, self._parcel = self._parcel, defaultdict(list)
         await send_parcel(self._client, parcel)
         self.on_sent()
@@ -100,19 +109,29 @@ class Feeder:
         partition = _hash(encoded) % self._layout.partitions[topic] if encoded else 0
         self._parcel[self._settings.topic(topic), partition].append((encoded, line))
 
-    def _add_heartbeat(self, time_us: int, line: bytes) -> None:
-        if self.clock.note_heartbeat(time_us, _now_us()):
+    def _add_heartbeat(self, message: Heartbeat | Silence, time_us: int, line: bytes) -> None:
+        channel = message.channel if isinstance(message, Heartbeat) else None
+        if not self.clock.note_heartbeat(time_us, _now_us(), channel):
+            self._add(topics.TRADES, None, line)  # to be rejected once, not once a partition
+        elif channel and self.clock.has_channels(time_us):
+            # It speaks for one channel, where the file's clock waits for all. Its seq must still be counted.
+            self._add(topics.TRADES, None, Doubted(line))
+            self._announce(self.clock.clock_us)
+        elif self._channel and isinstance(message, Heartbeat) and not channel:
+            self._announce(time_us)  # as it stands, it would speak for the other channels too
+        else:
             self._broadcast(line)
             self._announced_us = self.clock.clock_us if self.clock.clock_us == time_us else self._announced_us
-        else:
-            self._add(topics.TRADES, None, line)  # to be rejected once, not once a partition
 
-    def _announce_clock(self) -> None:
-        if self.clock.clock_us > self._announced_us:
-            self._announced_us = self.clock.clock_us
-            self._broadcast(
-                Heartbeat(type="heartbeat", time=from_us(self._announced_us)).model_dump_json().encode()
-            )
+    def _announce_cutoff(self) -> None:
+        if self.clock.clock_us >= self._next_cutoff_us:
+            self._announce(self.clock.heartbeat_us)
+
+    def _announce(self, clock_us: int) -> None:
+        if clock_us > self._announced_us:
+            self._announced_us = clock_us
+            heartbeat = Heartbeat(type="heartbeat", time=from_us(clock_us), channel=self._channel)
+            self._broadcast(heartbeat.model_dump_json().encode())
         self._next_cutoff_us = self.clock.next_cutoff_us()
         self._heartbeat_due = monotonic() + _HEARTBEAT_INTERVAL_S
 
@@ -135,21 +154,27 @@ class Feeder:
 
 @asynccontextmanager
 async def feeder(
-    settings: KafkaSettings, tolerances: Tolerances | None = None, beating: Collection[str] = topics.FEEDS
+    settings: KafkaSettings,
+    tolerances: Tolerances | None = None,
+    beating: Collection[str] = topics.FEEDS,
+    channel: str | None = None,
 ) -> AsyncIterator[Feeder]:
-    """`beating` names the topics that get heartbeats: those for which this is the only feed."""
+    """`beating` names the topics that get heartbeats: those for which this is the only feed.
+
+    With `channel`, the heartbeats speak for that declared channel alone.
+    """
     layout = await ensure_topics(settings)
     async with (
         producer(settings) as client,
         log_reader(settings, layout.of(settings, topics.DIRECTORY)) as reader,
     ):
-        feeding = Feeder(settings, layout, (client, reader), tolerances or Tolerances(), beating)
+        feeding = Feeder(settings, layout, (client, reader), tolerances or Tolerances(), beating, channel)
         yield feeding
         await feeding.flush(is_last=True)
 
 
 def _topic_and_key(message: Named) -> tuple[str, str]:
-    if isinstance(message, Fill | Collateral):
+    if isinstance(message, AccountMessage):
         return topics.ACCOUNTS, message.participant
     if isinstance(message, IndexTick):
         return topics.INDEX_TICKS, message.index

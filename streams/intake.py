@@ -20,12 +20,13 @@ from handlers.output import Output
 from streams import metrics, topics
 from streams.admin import Layout
 from streams.bookmarks import Bookmark, Bookmarks, intake_group
+from streams.clearance import Clearance
 from streams.clients import consumer
 from streams.directory import DirectoryFollower
 from streams.faust_defences import HEARTBEAT_S, SESSION_TIMEOUT_S
 from streams.feed_watch import FeedWatch
 from streams.log_reader import LogReader, log_reader
-from streams.publisher import Publisher
+from streams.publisher import DOUBTED_HEADER, Publisher
 from streams.settings import KafkaSettings
 from streams.silence import SilencePolicy
 
@@ -55,6 +56,7 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
         self._directory = DirectoryFollower(settings, layout)
         self._router = Router(self._directory.days, tolerances)
         self._watch = FeedWatch(publisher, self._reader, silence)
+        self._clearance = Clearance(self._reader)
         self._commands = TopicPartition(settings.topic(topics.COMMANDS), 0)
         self._names = {settings.topic(name): name for name in (*topics.FEEDS, topics.COMMANDS)}
         self._sources: dict[TopicPartition, Source] = {}
@@ -119,6 +121,7 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
             self._read(fetched)
             if is_commit_due:
                 await self._pass_markers()
+            await self._clearance.note(self._sources, ends[self._commands])
             await self._send(self._router.flush(self._sources.values(), ends[self._commands]))
         if is_commit_due and self.is_ready:
             await self._tend()
@@ -130,10 +133,15 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
                 self._client.seek(partition, source.resume_position.offset)
                 source.resume_at(source.resume_position)
             elif records := fetched.get(partition):
-                self._router.read(
-                    source, [(each.offset, each.value or b"", each.timestamp) for each in records]
+                doubted = {each.offset for each in records if each.headers and _is_doubted(each)}
+                clock_us, values = (
+                    source.clock_us,
+                    [(each.offset, each.value or b"", each.timestamp) for each in records],
                 )
-                self._watch.note_activity(source)
+                self._router.read(source, values, doubted)
+                # One channel's messages must not hide that another has gone silent.
+                if source.clock_us > clock_us or not self._directory.days.last.declared(source.topic):
+                    self._watch.note_activity(source)
 
     async def _send(self, out: Output) -> None:
         """One parcel is on its way while the next is made; never two, so none can overtake."""
@@ -159,6 +167,7 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
             source = self._sources[partition] = Source(
                 name, "commands" if partition == self._commands else "feed", start
             )
+            source.commands_cleared = 0
             source.label = f"{partition.topic}/{partition.partition}"
             if partition in bookmarks and beginnings[partition] > start.offset:
                 self._router.report_expired(source, beginnings[partition])
@@ -166,6 +175,7 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
         if not self._directory.days.days:
             self._client.pause(*assigned)  # the messages wait where they are
         self._watch.follow(self._sources)
+        self._clearance = Clearance(self._reader)
         self._assignment_loaded = assignment
         _log.info("reading", extra={"partitions": len(assigned), "open_days": len(self._directory.days.days)})
 
@@ -196,6 +206,10 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
             with suppress(KafkaError):
                 await self._client.commit(changed)
                 self._committed = bookmarks
+
+
+def _is_doubted(record: Any) -> bool:
+    return any(name == DOUBTED_HEADER for name, _ in record.headers)
 
 
 def _is_steady_flow(fetched: dict[TopicPartition, list[Any]]) -> bool:

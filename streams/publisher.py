@@ -21,6 +21,12 @@ from streams.wire import as_records
 # Topic and partition -> keys and values, in order.
 Parcel = dict[tuple[str, int], list[tuple[bytes | None, bytes]]]
 
+DOUBTED_HEADER = "marginwatch-moves-no-clock"
+
+
+class Doubted(bytes):
+    """A record's value that counts, but must not move its partition's clock. It is sent with that header."""
+
 
 class Publisher:
     def __init__(self, client: AIOKafkaProducer, settings: KafkaSettings, layout: Layout) -> None:
@@ -60,9 +66,11 @@ async def _send_in_order(
     sent = 0
     while sent < len(records):
         batch = client.create_batch()
-        while sent < len(records) and batch.append(
-            key=records[sent][0], value=records[sent][1], timestamp=None
-        ):
+        while sent < len(records):
+            key, value = records[sent]
+            headers = [(DOUBTED_HEADER, b"")] if isinstance(value, Doubted) else []
+            if not batch.append(key=key, value=bytes(value), timestamp=None, headers=headers):
+                break
             sent += 1
         arrival = await through_outages(partial(client.send_batch, batch, topic, partition=partition))
         try:

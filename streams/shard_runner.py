@@ -11,6 +11,7 @@ from time import monotonic, process_time, thread_time
 
 from aiokafka import TopicPartition
 
+from handlers.frames import Findings
 from handlers.machines import Machine
 from handlers.output import Output, Stage
 from models.errors import ServiceError
@@ -139,7 +140,7 @@ class ShardRunner:
         out, parcel = work() if self.stage == "market" else await services.workshop.run_step(work)
         self._applied_at_idle_s = _idle_s()
         self._burst_bytes += len(record)
-        if out.frames or out.details:
+        if out.details or not all(isinstance(frame, Findings) for _, _, frame in out.frames):
             services.workshop.note_urgency()
         await services.publisher.send(parcel)
         if out.details:  # they end by saying that the run is wholly published

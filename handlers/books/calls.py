@@ -13,7 +13,10 @@ def issue_calls(day: BookDay, run: Run, lives: CallLives, out: Output) -> None:
     snapshot, standing = run.snapshot, run.standing
     cutoff, revision, deadline = snapshot.cutoff, snapshot.revision, from_us(snapshot.deadline_us)
     earlier, called, ends_us = day.called.get(cutoff, {}), {}, followed_until_us(standing.market)
-    for row, requirement, deposited, shortfall in run.assessment.shortfalls():
+    books = day.as_in(snapshot)
+    for row, requirement, deposited, shortfall in (
+        () if snapshot.is_called_off else run.assessment.shortfalls()
+    ):
         account = standing.accounts.accounts[row]
         replaced = earlier.get(account.name)
         if replaced:
@@ -35,14 +38,14 @@ def issue_calls(day: BookDay, run: Run, lives: CallLives, out: Output) -> None:
             )
         )
         called[account.name] = record = CallRecord(revision, shortfall, snapshot.deadline_us)
-        counted = day.statements_through(account.name, CUTOFFS.index(cutoff))
+        counted = books.statements_through(account.name, CUTOFFS.index(cutoff))
         balance, holdings = int(standing.deposited[row]), standing.holdings.get(row, [])
         last = counted[-1].order if counted else (0, 0)
         lives.begin(
             account.name, OpenCall(snapshot.day, cutoff, record, deposited, balance, holdings, last, ends_us)
         )
     for name, record in earlier.items():
-        if name not in called and _is_unknown(run, name):
+        if name not in called and _is_unknown(run, name) and not snapshot.is_called_off:
             called[name] = record  # not shown to be unfounded, so it stands
         elif name not in called:
             lives.end(name, snapshot)

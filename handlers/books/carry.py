@@ -19,7 +19,8 @@ def closing_book(day: BookDay) -> Book:
     snapshot = day.latest_run("daily")
     assert snapshot is not None
     market = market_of(snapshot.reference)
-    standing = standing_at(day, DAILY_SLOT, market, snapshot.add_ons).after_expiry(snapshot.expiring)
+    standing = standing_at(day.as_in(snapshot), DAILY_SLOT, market, snapshot.add_ons)
+    standing = standing.after_expiry(snapshot.expiring)
     gains, _ = standing.mark_to_market(snapshot.valuation.value)
     accounts = [
         structs.replace(

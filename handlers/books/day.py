@@ -5,16 +5,17 @@ from datetime import date
 from decimal import Decimal
 from zlib import crc32
 
-from msgspec import Struct, field
+from msgspec import Struct, field, structs
 
 from handlers.books.book import Book
+from handlers.books.entries import Entries
 from handlers.codec import Packed, encode
-from handlers.frames import BooksOpening, Snapshot
+from handlers.frames import BooksOpening, FillBands, Snapshot
 from handlers.output import Output
-from handlers.rows import SLOTS, BalanceRow, FillRow
+from handlers.rows import SLOTS, BalanceRow, FillRow, Rows
 from handlers.seqs import SeqAudit, digest_of_fields
 from models.accounts import Holding
-from models.rulebook import Cutoff
+from models.rulebook import CUTOFFS, Cutoff
 
 # Account -> instrument -> (contracts bought less sold, the sum of those x price units).
 Traded = dict[str, dict[str, tuple[int, Decimal]]]
@@ -48,8 +49,16 @@ class CallRecord(Struct, frozen=True, array_like=True, gc=False):
     deadline_us: int
 
 
+class Amendment(Struct, frozen=True):
+    """What a rerun with `include_late` added to its cut-off. Later reruns keep it."""
+
+    revision: int
+    traded: Traded
+    statements: dict[str, list[Statement]]
+
+
 class BookDay(Struct):
-    audit: SeqAudit
+    audit: SeqAudit  # of formats 1 and 2
     carried_from: date | None = None
     openings_seen: list[str] = []
     # Those that the book is rebuilt from, should the day before be rerun.
@@ -60,6 +69,32 @@ class BookDay(Struct):
     restated: dict[str, Statement] = {}  # balances that the folder gave anew: they too can meet a call
     runs: list[Snapshot] = []
     called: dict[Cutoff, dict[str, CallRecord]] = {}
+    entries: Entries = field(default_factory=Entries)
+    amendments: dict[Cutoff, list[Amendment]] = {}
+    # Fills wait for the previous prices, which follow from the day before's close and from additions.
+    bands: FillBands | None = None
+    bands_awaited: int = 0  # a revision of the day's directory
+    unchecked: list[Rows] = []
+
+    @property
+    def awaits_bands(self) -> bool:
+        return self.bands_awaited > (self.bands.revision if self.bands else 0)
+
+    def as_in(self, run: Snapshot) -> "BookDay":
+        """With what that run took in beyond its cut-off. It is only for reading."""
+        amendments = [each for each in self.amendments.get(run.cutoff, ()) if each.revision <= run.revision]
+        if not amendments:
+            return self
+        added, traded = amendments[-1], list(self.traded)
+        slot = CUTOFFS.index(run.cutoff)
+        traded[slot] = {account: dict(nets) for account, nets in traded[slot].items()}
+        for account, nets in added.traded.items():
+            for instrument, (bought, cost) in nets.items():
+                _add(traded[slot], account, instrument, bought, cost)
+        statements = {
+            name: [*self.statements.get(name, ()), *more] for name, more in added.statements.items()
+        }
+        return structs.replace(self, traded=traded, statements=self.statements | statements)
 
     def latest_run(self, cutoff: Cutoff) -> Snapshot | None:
         return next((run for run in reversed(self.runs) if run.cutoff == cutoff), None)
@@ -77,10 +112,18 @@ class BookDay(Struct):
 
     def book_fill(self, fill: FillRow, slot: int) -> None:
         account, _, _, _, units, bought, instrument = fill
-        positions = self.traded[slot].setdefault(account, {})
-        net, cost = positions.get(instrument, (0, Decimal(0)))
-        positions[instrument] = net + bought, cost + bought * units
+        add_trade(self.traded[slot], account, instrument, bought, units)
 
     def statements_through(self, account: str, slot: int) -> list[Statement]:
         counted = (statement for statement in self.statements.get(account, ()) if statement.slot <= slot)
         return sorted(counted, key=lambda statement: statement.order)
+
+
+def add_trade(traded: Traded, account: str, instrument: str, bought: int, units: int) -> None:
+    _add(traded, account, instrument, bought, bought * units)
+
+
+def _add(traded: Traded, account: str, instrument: str, bought: int, paid: Decimal | int) -> None:
+    positions = traded.setdefault(account, {})
+    net, cost = positions.get(instrument, (0, Decimal(0)))
+    positions[instrument] = net + bought, cost + paid

@@ -44,7 +44,8 @@ class Run(NamedTuple):
 
 def margin_run(day: BookDay, snapshot: Snapshot) -> Run:
     """Changes nothing, so a run can be made again to explain it."""
-    before = standing_at(day, CUTOFFS.index(snapshot.cutoff), market_of(snapshot.reference), snapshot.add_ons)
+    slot, market = CUTOFFS.index(snapshot.cutoff), market_of(snapshot.reference)
+    before = standing_at(day.as_in(snapshot), slot, market, snapshot.add_ons)
     standing, model = before.after_expiry(snapshot.expiring), model_of(snapshot.reference, snapshot.valuation)
     return Run(snapshot, before, standing, model, assessed(standing, model, snapshot.cutoff))
 

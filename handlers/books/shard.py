@@ -4,21 +4,23 @@ from datetime import date
 from itertools import chain
 from typing import Literal
 
-from msgspec import Struct, field
+from msgspec import Struct, field, structs
 
 from handlers.books.book import NO_BOOK, Book, columns_of
+from handlers.books.booking import Booking
 from handlers.books.calls import issue_calls
 from handlers.books.carry import closing_book, restated_balances
-from handlers.books.day import BookDay, Statement
+from handlers.books.day import BookDay
+from handlers.books.fill_cancels import review_open_cancels
+from handlers.books.ledger import Deferred, Ledger
 from handlers.books.life import CallLives
 from handlers.books.merging import book_disagreements, merged_book
 from handlers.books.runs import detail_events, margin_run, report_incomplete
 from handlers.clocks import ShardClock, late_event
 from handlers.codec import Packed
-from handlers.frames import Batch, BooksOpening, Frame, OrdersDone, Snapshot
+from handlers.frames import Batch, BooksOpening, FillBands, Frame, OrdersDone, Snapshot
 from handlers.output import Output
-from handlers.rows import DAILY_SLOT, SLOTS, BalanceRow, Rows
-from handlers.seqs import SeqAudit
+from handlers.rows import FILL, Rows
 from models.events import Progress
 from models.japan_time import at_us
 from models.rulebook import Cutoff
@@ -33,6 +35,12 @@ class BooksShard(Struct):
     lives: CallLives = field(default_factory=CallLives)
     commands_confirmed: int = 0
     first_day_kept: date = date.min
+    deferred: dict[str, Deferred] = {}
+
+    def __post_init__(self) -> None:
+        for book in self.days.values():
+            if book.audit.streams and book.entries.earlier_until_us is None:
+                book.entries.earlier_until_us = self.clock.newest_us
 
     def apply(self, frame: Frame, out: Output) -> None:
         match frame:
@@ -51,50 +59,55 @@ class BooksShard(Struct):
                     self.waiting.append(frame)
             case OrdersDone():
                 self.commands_confirmed = max(self.commands_confirmed, frame.commands_read)
-        for late in self.clock.release_late():
-            if self._book(late.day, late.rows, out, late.next_day):
-                out.events.append(late_event(late))
-        while self.waiting and self.clock.passed_us >= self.waiting[0].run_us:
+            case FillBands() if frame.day >= self.first_day_kept:
+                book = self._day(frame.day)
+                book.bands = frame if book.bands is None or frame.edition > book.bands.edition else book.bands
+        self._book_what_waited(out)
+        while self.waiting and self._is_due(self.waiting[0]):
             self._run(self.waiting.pop(0), out)
-        for _, book in sorted(self.days.items()):
-            book.audit.report_gaps(self.clock.passed_us, out)
-        if self.commands_confirmed >= self.clock.commands_seen:
+        if self.commands_confirmed >= self.clock.commands_seen and not any(
+            run.late_scope for run in self.waiting
+        ):
             self.lives.advance(self._life_clock_us(), self.days, out)
 
     def _day(self, day: date) -> BookDay:
-        return self.days.get(day) or self.days.setdefault(day, BookDay(SeqAudit(day)))
+        return self._ledger.day(day)
 
-    def _book(self, day: date, rows: Rows, out: Output, next_day: date | None = None) -> bool:
-        """False if all were repeats. What is late for the daily run goes into the next day's book."""
+    @property
+    def _ledger(self) -> Ledger:
+        return Ledger(self.days, self.deferred)
+
+    def _book(self, day: date, rows: Rows, out: Output) -> None:
         if day < self.first_day_kept:
-            return False
-        book, any_new = self._day(day), False
-        for fill in rows.fill:
-            if book.is_new_fill(fill, out):
-                any_new, slot = True, fill[3]
-                (self._day(next_day) if next_day and slot >= SLOTS else book).book_fill(fill, slot % SLOTS)
-        for balance in rows.collateral:
-            if book.is_new_balance(balance, out):
-                any_new = True
-                self._book_balance(book, balance, next_day)
-        return any_new
+            return
+        book, booking = self._day(day), Booking(self._ledger, day, self.lives, self.clock.clock_us, out)
+        if book.awaits_bands and rows.fill:
+            book.unchecked.append(Rows(fill=rows.fill, notes={FILL: rows.notes.get(FILL, [])}))
+            rows = structs.replace(rows, fill=[])
+        booking.book(rows)
 
-    def _book_balance(self, book: BookDay, balance: BalanceRow, next_day: date | None) -> None:
-        account, seq, time_us, slot, deposited, holdings = balance
-        statement = Statement(time_us, seq, slot % SLOTS, deposited, holdings)
-        if next_day and slot >= SLOTS:
-            # It must not undo a newer balance that came on time, and is in the next day's opening book.
-            on_time = book.statements_through(account, DAILY_SLOT)
-            statement = statement.outdated_by(other for other in on_time if other.order > statement.order)
-            book = self._day(next_day)
-        book.statements.setdefault(account, []).append(statement)
-        self.lives.stir(account)
+    def _book_what_waited(self, out: Output) -> None:
+        for day, book in list(self.days.items()):
+            while book.unchecked and not book.awaits_bands:
+                self._book(day, book.unchecked.pop(0), out)
+        for late in self.clock.release_late(lambda day: day in self.days and self.days[day].awaits_bands):
+            if late.day >= self.first_day_kept:
+                booking = Booking(self._ledger, late.day, self.lives, self.clock.clock_us, out)
+                if booking.book(late.rows, late):
+                    out.events.append(late_event(late))
+
+    def _is_due(self, run: Snapshot) -> bool:
+        return self.clock.passed_us >= run.run_us and (
+            not run.late_scope or self.clock.has_all_for(run.late_scope)
+        )
 
     def _open(self, opening: BooksOpening, out: Output) -> None:
         day = self._day(opening.day)
         if opening.key in day.openings_seen:
             return
         day.openings_seen.append(opening.key)
+        if opening.awaits_fill_bands:
+            day.bands_awaited = max(day.bands_awaited, opening.revision)
         self.shards = opening.layout.books_shards
         self.clock.expect(opening.layout.sources)
         before = self.days.get(opening.carried_from) if opening.carried_from else None
@@ -125,7 +138,6 @@ class BooksShard(Struct):
 
     def _set_book(self, day: BookDay, book: Book) -> None:
         day.book = Packed.of(book)
-        day.audit.size_for(len(book.accounts))
         columns_of(day.book)  # now, so that the first cut-off does not wait for it
 
     def _life_clock_us(self) -> int:
@@ -135,6 +147,11 @@ class BooksShard(Struct):
 
     def _run(self, snapshot: Snapshot, out: Output) -> None:
         day = self.days[snapshot.day]
+        day.bands_awaited = 0  # an opening that broke off half way must keep no fill out of a run
+        self._book_what_waited(out)
+        review_open_cancels(self._ledger, snapshot, out)
+        if snapshot.late_scope:
+            self._ledger.amend(snapshot)
         day.runs.append(snapshot)
         assert day.book is not None
         if day.book.value.accounts:
@@ -152,6 +169,7 @@ class BooksShard(Struct):
         self.lives.forget_before(first_kept, self.days, out)
         self.first_day_kept = max(self.first_day_kept, first_kept)
         self.days = {day: book for day, book in self.days.items() if day >= first_kept}
+        self.deferred = {key: item for key, item in self.deferred.items() if item.posted[0] >= first_kept}
 
     def _report(self, day: date, step: Cutoff | Literal["opening"], revision: int, out: Output) -> None:
         shard = f"books/{self.number}"

@@ -1,8 +1,8 @@
 """The open days, and where a name and a time belong among them."""
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Collection
-from datetime import date, timedelta
+from datetime import date, time, timedelta
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -13,7 +13,7 @@ from handlers.output import shard_of
 from models.accounts import YEN_CASH
 from models.contracts import has_expired, resolve
 from models.day import Directory
-from models.japan_time import at_us, from_us
+from models.japan_time import SECOND_US, at_us, from_us
 from models.names import Names
 from models.rulebook import load_rulebook
 from models.timetable import Timetable, cutoff_instants
@@ -73,6 +73,17 @@ class Gate:
         self.general_hours = self.hours[rulebook.calls.collateral_schedule]
         self.opens_us = self.general_hours.opens_us
         self.closes_us = max(hours.closes_us for hours in self.hours.values())
+        self.bell_us = rulebook.feeds.bell_seconds * SECOND_US
+        # A channel runs across products that close at different times, so its day is the longest of theirs.
+        self.numbered_from_us = max(hours.opens_us for hours in self.hours.values()) + self.bell_us
+        self.night_opens_us = {
+            self.hours[schedule]: at_us(self.day, times.night_open or time.max)
+            for schedule, times in rulebook.schedules.items()
+        }
+        self._channels: dict[str | None, list[str]] = {
+            str(topic): names for topic, names in directory.channels.items()
+        }
+        self._channels[None] = sorted({name for names in directory.channels.values() for name in names})
         self.next_morning_us = at_us(self.next_day, rulebook.collateral_schedule.day_open)
         self.horizon_us = at_us(self.next_day + timedelta(days=1))
         self.runs_us = Timetable(
@@ -87,6 +98,16 @@ class Gate:
             for name, row in directory.instruments.items()
             if has_expired(row, rulebook.products[row.product], self.day)
         )
+        self.last_traded = {
+            name: row.last_trading_day
+            for name, row in directory.instruments.items()
+            if row.last_trading_day < self.day and rulebook.products[row.product].expires_by != "never"
+        }
+        self.expiring = frozenset(
+            name
+            for name, row in directory.instruments.items()
+            if has_expired(row, rulebook.products[row.product], self.next_day)
+        )
         group_hours = {code: self.general_hours for code, row in rulebook.groups.items() if not row.family}
         group_hours |= dict.fromkeys(directory.parameters, self.general_hours)
         routes: dict[Route, Route] = {}  # a few shared ones stay in the processor's cache
@@ -99,6 +120,10 @@ class Gate:
             group: Route(shard_of(group, layout.market_shards), hours) for group, hours in group_hours.items()
         }
         self._names: dict[str, Names] = {}
+
+    def declared(self, topic: str | None) -> list[str]:
+        """The channels that share a topic. A file, which has none, is shared by them all."""
+        return self._channels.get(topic, [])
 
     def names(self, field: str) -> Names:
         """What a message's field of this name may hold."""
@@ -160,6 +185,22 @@ class OpenDays:
         """The days that could hold this instant: it is on their date, or in the night before."""
         first = bisect_left(self.days, from_us(time_us).date())
         return [self.gate(day) for day in self.days[first : first + 2]]
+
+    def at(self, time_us: int) -> Gate:
+        """The open day that holds this instant, or else the nearest."""
+        return next((gate for gate in self.around(time_us) if time_us <= gate.closes_us), self.last)
+
+    def numbering(self, time_us: int) -> Gate | None:
+        """The day among whose seqs a channel's message of this time is counted."""
+        gates = self.around(time_us)
+        return next(
+            (gate for gate in gates if gate.numbered_from_us < time_us <= gate.closes_us + gate.bell_us), None
+        )
+
+    def begun_by(self, time_us: int) -> list[Gate]:
+        """The last two days that are dated no later than this instant, the later first."""
+        after = bisect_right(self.days, from_us(time_us).date())
+        return [self.gate(day) for day in reversed(self.days[max(after - 2, 0) : after])]
 
     def day_on(self, clock_us: int) -> date:
         """The day under which to report a bad message: the same whether or not the next is open yet."""

@@ -3,8 +3,16 @@
 from collections import deque
 
 from handlers.intake.days import OpenDays
-from handlers.intake.placing import Named, check_heartbeat, is_live, is_sound, place_message, route_of
-from handlers.intake.source import Tolerances
+from handlers.intake.placing import (
+    Named,
+    check_heartbeat,
+    counted_time_us,
+    is_live,
+    is_sound,
+    place_message,
+    route_of,
+)
+from handlers.intake.source import Source, Tolerances
 from handlers.intake.spelling import as_listed
 from models.errors import InputError
 from models.japan_time import MINUTE_US, NEVER_US
@@ -15,10 +23,37 @@ _MESSAGES_THAT_MUST_AGREE = 8
 class FileClock:
     """A bad message moves no clock."""
 
-    def __init__(self, days: OpenDays, tolerances: Tolerances) -> None:
-        self.clock_us = 0
+    def __init__(self, days: OpenDays, tolerances: Tolerances, channel: str | None = None) -> None:
+        """With `channel`, the file is all that channel's, and no other holds its clock back."""
+        self._source, self._channel = Source("file", "file"), channel
+        self._is_ahead = False
         self._days, self._tolerances = days, tolerances
         self._recent_us: deque[int] = deque(maxlen=_MESSAGES_THAT_MUST_AGREE)
+
+    @property
+    def clock_us(self) -> int:
+        return self._source.clock_us
+
+    @property
+    def heartbeat_us(self) -> int:
+        """The clock, held short of a daily cut-off while the closing auction may still be reported."""
+        days, clock_us = self._days, self.clock_us
+        for gate in days.around(clock_us):
+            for hours in gate.hours.values():
+                if hours.closes_us <= clock_us < hours.closes_us + gate.bell_us:
+                    return hours.closes_us - 1
+        return clock_us
+
+    def meet_line(self, time_us: int) -> bool:
+        """Called for each message or heartbeat before it is noted. True if it may be misdated."""
+        self._is_ahead = self._source.meet_line(time_us)
+        return self._is_ahead
+
+    def confirm(self, next_us: int = NEVER_US) -> None:
+        self._source.confirm(next_us)
+
+    def has_channels(self, time_us: int) -> bool:
+        return bool(self._declared(time_us))
 
     def note_message(self, message: Named, time_us: int, now_us: int) -> None:
         if not self._days.days:
@@ -29,9 +64,12 @@ class FileClock:
         if moved_to_us <= self.clock_us or time_us > now_us + self._tolerances.future_us:
             return
         if not self._days.days or self._is_good(message, time_us, now_us):
-            self.clock_us = moved_to_us
+            if self._is_ahead:
+                self._source.doubt(time_us, moved_to_us, message.channel, self._declared(time_us))
+            else:
+                self._source.advance(moved_to_us, message.channel, self._declared(time_us))
 
-    def note_heartbeat(self, time_us: int, now_us: int) -> bool:
+    def note_heartbeat(self, time_us: int, now_us: int, channel: str | None = None) -> bool:
         """False if it is known to be bad."""
         if time_us > now_us + self._tolerances.future_us:
             return False
@@ -40,12 +78,12 @@ class FileClock:
                 check_heartbeat(time_us, self._days, is_live=is_live(time_us, now_us))
             except InputError:
                 return False
-            self.clock_us = max(self.clock_us, time_us)
+            self._source.note_heartbeat(time_us, channel, self._declared(time_us))
         return True
 
     def next_cutoff_us(self) -> int:
         """Every partition must hear the moment that the clock passes this, or lateness would differ."""
-        days, clock_us = self._days, self.clock_us
+        days, clock_us = self._days, self.heartbeat_us
         if not days.days:
             return clock_us - clock_us % MINUTE_US + MINUTE_US
         gate = (days.around(clock_us) or [days.last])[0]
@@ -54,11 +92,16 @@ class FileClock:
             default=NEVER_US,
         )
 
+    def _declared(self, time_us: int) -> list[str]:
+        return self._days.at(time_us).declared(None) if self._days.days and not self._channel else []
+
     def _is_good(self, message: Named, time_us: int, now_us: int) -> bool:
         days = self._days
         message = as_listed(message, time_us, days)
         try:
-            placed = place_message(message, time_us, days, is_live=is_live(time_us, now_us))
+            placed = place_message(
+                message, counted_time_us(message, time_us, days), days, is_live=is_live(time_us, now_us)
+            )
         except InputError:
             return False
         return placed is not None or (

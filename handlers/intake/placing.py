@@ -5,12 +5,42 @@ from handlers.output import shard_of
 from models.accounts import YEN_CASH
 from models.errors import InputError
 from models.japan_time import DAY_US, at_us
-from models.messages import LARGEST_YEN, Collateral, Fill, IndexTick, Quote, SpreadTrade, Trade
+from models.messages import (
+    LARGEST_YEN,
+    AccountMessage,
+    Collateral,
+    Fill,
+    FillCancel,
+    IndexTick,
+    MarketMessage,
+    SpreadTrade,
+    Trade,
+)
 from models.names import zeros_hint
 
-Named = Trade | Quote | SpreadTrade | IndexTick | Fill | Collateral
+Named = MarketMessage | AccountMessage
 
 OUT_OF_BOUNDS = "time: belongs to neither this trading day nor the next"
+
+
+def counted_time_us(message: Named, time_us: int, days: OpenDays) -> int:
+    """(A) A trade or fill stamped just after the bell is the closing auction's: it counts as at the bell."""
+    if isinstance(message, Trade | SpreadTrade | Fill):
+        for gate in days.around(time_us):
+            if route := gate.instruments.get(message.instrument):
+                for bell_us in (route.hours.closes_us, route.hours.opens_us):
+                    if bell_us < time_us <= bell_us + gate.bell_us:
+                        return bell_us
+    return time_us
+
+
+def day_just_closed(instrument: str, time_us: int, days: OpenDays) -> Gate | None:
+    """The open day before the one that this instant belongs to, if it listed the instrument."""
+    for gate in days.begun_by(time_us):
+        route = gate.instruments.get(instrument)
+        if route is not None and route.hours.closes_us < time_us <= route.hours.cutoffs_us[-1]:
+            return gate
+    return None
 
 
 def place_message(
@@ -56,7 +86,7 @@ def route_of(message: Named, gate: Gate, days: OpenDays) -> Route | None:
             return None
         return Route(shard_of(message.participant, days.layout.books_shards), gate.general_hours)
     route = gate.instruments.get(message.instrument)
-    if route is not None and isinstance(message, Fill):
+    if route is not None and isinstance(message, Fill | FillCancel):
         return Route(shard_of(message.participant, days.layout.books_shards), route.hours, route.multiplier)
     return route
 
@@ -87,7 +117,7 @@ def _check_names(message: Named, gate: Gate) -> None:
             raise _unknown("far", message.far, gate)
         if message.far == message.instrument:
             raise InputError("far: is the same as instrument")
-    if not isinstance(message, Fill | Collateral):
+    if not isinstance(message, AccountMessage):
         return
     if message.account not in gate.accounts:
         raise _unknown("account", message.account, gate)
@@ -104,6 +134,8 @@ def _check_names(message: Named, gate: Gate) -> None:
         return
     if message.instrument in gate.expired:
         raise InputError(f"instrument: {message.instrument!r} has expired")
+    if isinstance(message, Fill) and (last_day := gate.last_traded.get(message.instrument)):
+        raise InputError(f"time: {message.instrument!r} stopped trading at the close of {last_day}")
     if kind == "omnibus":
         raise InputError(f"account: {message.account!r} is an omnibus; book the fill to one of its customers")
     if (

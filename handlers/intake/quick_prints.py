@@ -7,23 +7,27 @@ import re
 from datetime import datetime
 from decimal import Decimal
 from functools import lru_cache
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from msgspec import Meta, Struct, json
 
 from handlers.intake.flattening import TRADE_KINDS
-from handlers.rows import NO_PRICE, Rows, pack_print
+from handlers.rows import NO_PRICE, QUOTE, TRADE, Rows, in_place_of_seq, pack_print
 from models.japan_time import to_us
-from models.messages import LARGEST_QUANTITY, LONGEST_MESSAGE_BYTES, LONGEST_NAME, SEQS_BELOW, TradeKind
+from models.messages import LARGEST_QUANTITY, LONGEST_NAME, SEQS_BELOW, TradeKind
 from models.prices import SMALLEST_PRICE, UNITS_PER_YEN, to_units
+from models.spellings import epoch_ns
 
 # Up to here a price has at most 15 digits, which a float keeps exactly.
 _LARGEST_PRICE = 10**7
 _DIGITS = r"\d{1,7}(?:\.\d{1,8})?\Z"
 
+_LONGEST_LINE_BYTES = 1024
+_YEAR_2200_NS = 7_258_118_400 * 10**9
 _SECOND = re.compile(r"2\d{3}-\d\d-\d\dT(?!24)\d\d:\d\d:\d\d", re.ASCII)
 _FRACTION_AND_ZONE = re.compile(r"(\.\d{1,9})?(Z|[+-][01]\d:[0-5]\d)", re.ASCII)
 
+_Name = Annotated[str, Meta(min_length=1, max_length=LONGEST_NAME)]
 _Seq = Annotated[int, Meta(ge=0, le=SEQS_BELOW - 1)]
 _Price = (
     Annotated[int, Meta(gt=0, le=_LARGEST_PRICE)]
@@ -37,46 +41,67 @@ _PriceOrZero = (
 )
 
 
-# msgspec would skip an unknown field without checking its encoding or its depth.
-class _Print(Struct, tag_field="type", forbid_unknown_fields=True, gc=False):
-    time: str  # msgspec would round nanoseconds where pydantic cuts them off
-    instrument: Annotated[str, Meta(min_length=1, max_length=LONGEST_NAME)]
-    seq: _Seq
+class _Print(Struct, tag_field="type", gc=False):
+    time: str | int  # msgspec would round nanoseconds where pydantic cuts them off
+    instrument: _Name
+    seq: _Seq | None = None
+    channel: _Name | None = None
+
+    @property
+    def beyond_ns(self) -> int:
+        if isinstance(self.time, int):
+            return epoch_ns(self.time) % 1000
+        fraction = _FRACTION_AND_ZONE.fullmatch(self.time[19:])
+        return int(fraction[1][7:].ljust(3, "0")) if fraction and fraction[1] else 0
 
 
-class QuickTrade(_Print, tag="trade"):
+class QuickTrade(_Print, tag="trade", kw_only=True):
+    code: ClassVar[int] = TRADE
+
     price: _Price
     quantity: Annotated[int, Meta(gt=0, le=LARGEST_QUANTITY)]
     kind: TradeKind = "auction"
+    ref: _Name | None = None
 
     def add_to(self, rows: Rows, time_us: int, slot: int) -> None:
-        trades = rows.trade
+        trades, kind = rows.trade, TRADE_KINDS[self.kind]
+        if self.channel or self.ref:
+            rows.label(TRADE, len(trades.names), self.channel, self.ref)
+        seq = in_place_of_seq(self.beyond_ns, kind) if self.seq is None else self.seq
         trades.names.append(self.instrument)
-        trades.numbers += pack_print(
-            self.seq, time_us, slot, _units(self.price), self.quantity, TRADE_KINDS[self.kind]
-        )
+        trades.numbers += pack_print(seq, time_us, slot, _units(self.price), self.quantity, kind)
 
 
 class QuickQuote(_Print, tag="quote"):
+    code: ClassVar[int] = QUOTE
+
     bid: _PriceOrZero | None = None
     ask: _PriceOrZero | None = None
 
     def add_to(self, rows: Rows, time_us: int, slot: int) -> None:
         quotes = rows.quote
+        if self.channel:
+            rows.label(QUOTE, len(quotes.names), self.channel, None)
+        seq = in_place_of_seq(self.beyond_ns) if self.seq is None else self.seq
         quotes.names.append(self.instrument)
-        quotes.numbers += pack_print(self.seq, time_us, slot, _units(self.bid), _units(self.ask), 0)
+        quotes.numbers += pack_print(seq, time_us, slot, _units(self.bid), _units(self.ask), 0)
 
 
+_LIST, _OBJECT, _ESCAPE = b"[{\\"
 _decode = json.Decoder(QuickTrade | QuickQuote).decode
 
 
 def quick_print(line: bytes) -> tuple[QuickTrade | QuickQuote, int] | None:
     """With its time in microseconds."""
-    if len(line) > LONGEST_MESSAGE_BYTES:
+    # msgspec skips an unknown field without checking its encoding or its depth.
+    if len(line) > _LONGEST_LINE_BYTES or _LIST in line or line.rfind(_OBJECT) or _ESCAPE in line:
         return None
     try:
-        message = _decode(line)
-        return message, _second_us(message.time[:19]) + _beyond_us(message.time[19:])
+        message = _decode(line if line.isascii() else line.decode())
+        time = message.time
+        if isinstance(time, str):
+            return message, _second_us(time[:19]) + _beyond_us(time[19:])
+        return (message, time_ns // 1000) if 0 <= (time_ns := epoch_ns(time)) < _YEAR_2200_NS else None
     except (ValueError, RecursionError):
         return None
 

@@ -1,14 +1,18 @@
 """One input partition's clock."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from msgspec import Struct, structs
+from msgspec import Struct
 
 from handlers.clocks import SILENCES_KEPT
 from handlers.frames import Mark
-from models.japan_time import SECOND_US
+from models.japan_time import MINUTE_US, NEVER_US, SECOND_US
+
+# A line of a file that is this far ahead of the lines on both sides of it is misdated.
+MISDATED_BEYOND_US = 5 * MINUTE_US
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,14 @@ class Position(Struct, frozen=True):
     offset: int = 0
     clock_us: int = 0
     silences: tuple[tuple[int, int], ...] = ()
+    channels: dict[str, int] = {}  # each declared channel's own clock
+
+
+class _Doubted(NamedTuple):
+    time_us: int
+    clock_us: int
+    channel: str | None
+    declared: Sequence[str]
 
 
 class Source:
@@ -32,16 +44,22 @@ class Source:
         self, name: str, carries: Literal["feed", "commands", "file"], start: Position | None = None
     ) -> None:
         self.name = name  # topic/partition, under the default prefix
+        self.topic = None if carries == "file" else name.rpartition("/")[0].rpartition(".")[2]
         self.label = name  # where a person would look for a message
         self.carries = carries
         self.messages = 0
         self.rejected = 0
         self.sent_mark = Mark()
+        self.commands_cleared: int | None = None  # as in a Mark; None where reading never lags
         self.resume_at(start or Position())
 
     def resume_at(self, start: Position) -> None:
         self.offset, self.clock_us, self.silences = start.offset, start.clock_us, start.silences
-        self.record_clock_us = start.clock_us  # before the record at `offset`
+        self.channels = start.channels  # replaced, never changed
+        self.record_clock_us, self.record_channels = start.clock_us, start.channels  # before that record
+        # A line stamped later than this is believed only once the next agrees.
+        self.trusted_until_us = 0 if self.carries == "file" else NEVER_US
+        self.doubted: _Doubted | None = None
         self.parked_from: Position | None = None
         self.parked_under: date | None = None  # the last open day at the time
         self.parked = 0
@@ -49,7 +67,7 @@ class Source:
 
     @property
     def position(self) -> Position:
-        return Position(self.offset, self.clock_us, self.silences)
+        return Position(self.offset, self.clock_us, self.silences, self.channels)
 
     @property
     def resume_position(self) -> Position:
@@ -58,13 +76,46 @@ class Source:
     def park(self, last_open_day: date) -> None:
         self.parked += 1
         if self.parked_from is None:
-            self.parked_from = structs.replace(self.position, clock_us=self.record_clock_us)
+            self.parked_from = Position(
+                self.offset, self.record_clock_us, self.silences, self.record_channels
+            )
             self.parked_under = last_open_day
 
     def note_rejected(self, offset: int) -> None:
         self.rejected += 1
         if self.carries == "file" and self.parked_from is not None:
             self.rejected_while_parked.add(offset)
+
+    def advance(self, clock_us: int, channel: str | None, declared: Sequence[str]) -> None:
+        """Where channels are declared, the clock is the least of theirs, and no other's word counts."""
+        if declared:
+            if channel is None or channel not in declared or clock_us <= self.channels.get(channel, 0):
+                return
+            self.channels = {name: self.channels.get(name, 0) for name in declared} | {channel: clock_us}
+            clock_us = min(self.channels.values())
+        self.clock_us = max(self.clock_us, clock_us)
+
+    def note_heartbeat(self, time_us: int, channel: str | None, declared: Sequence[str]) -> None:
+        """One that names no channel speaks for the whole partition."""
+        self.advance(time_us, channel, declared if channel else ())
+
+    def meet_line(self, time_us: int) -> bool:
+        """Settles the doubt about a file's line before. True if this one is far ahead of that in its turn."""
+        if self.carries != "file":
+            return False
+        self.confirm(time_us)
+        is_ahead, self.doubted = time_us > self.trusted_until_us, None
+        self.trusted_until_us = time_us + MISDATED_BEYOND_US
+        return is_ahead
+
+    def doubt(self, time_us: int, clock_us: int, channel: str | None, declared: Sequence[str]) -> None:
+        self.doubted = _Doubted(time_us, clock_us, channel, declared)
+
+    def confirm(self, next_us: int = NEVER_US) -> None:
+        """Lets the line in doubt move the clock, unless it is far ahead of the next. The last has no next."""
+        if self.doubted and self.doubted.time_us <= next_us + MISDATED_BEYOND_US:
+            self.advance(*self.doubted[1:])
+            self.doubted = None
 
     def skip_to(self, time_us: int) -> bool:
         """Moves the clock without the feed's word. False if it had already got there."""
@@ -74,7 +125,8 @@ class Source:
         self.clock_us = time_us
         return True
 
-    def mark(self, open_until_us: int) -> Mark:
+    def mark(self, open_until_us: int, commands_seen: int = 0) -> Mark:
         # Cut-offs and deadlines fall on whole seconds, so finer news would only be more frames.
         clock_us = self.clock_us - self.clock_us % SECOND_US
-        return Mark(clock_us, min(clock_us, open_until_us), self.silences)
+        cleared = commands_seen if self.commands_cleared is None else self.commands_cleared
+        return Mark(clock_us, min(clock_us, open_until_us), self.silences, cleared)

@@ -1,29 +1,62 @@
 """One shard's view of one trading day's market."""
 
-from collections.abc import Sequence
-from typing import TypeVar
-from zlib import crc32
+import numpy as np
+from msgspec import Struct, field
 
-from msgspec import Struct
-
-from handlers import rows
 from handlers.frames import Watch
+from handlers.market.cancels import targets
+from handlers.market.inspection import Inspection
+from handlers.market.journal import NOT_SUMMED, Journal, key_of
 from handlers.market.lookout import Lookout
 from handlers.market.minutes import MinuteTapes
+from handlers.market.numbering import Numbering, Numbers, streams_of
 from handlers.market.print_seqs import PrintSeqs
-from handlers.market.print_tapes import NO_SUMS, QuoteTapes, TradeTapes
-from handlers.market.tapes import BySlot, IndexTape, keep_latest, latest, nothing_yet
+from handlers.market.print_tapes import QuoteTapes, TradeTapes
+from handlers.market.prints import (
+    CALM,
+    CHANNEL_LABEL,
+    KIND,
+    OWN_SLOT,
+    PLACE,
+    POSSIBLE,
+    QUANTITY,
+    SEQ,
+    SLOT,
+    TIME,
+    TYPE,
+    UNITS,
+    Places,
+    are_auction_trades,
+    are_trades,
+    prints_of,
+    rows_of,
+)
+from handlers.market.recent import RecentPrints, Verdicts
+from handlers.market.summary import Summary
+from handlers.market.tapes import BySlot, IndexTape, Seen
 from handlers.output import Output
-from handlers.rows import DAILY_SLOT, MessageType, Rows, SpreadRow, TickRow
-from handlers.seqs import SeqAudit, Seqs, digest_of_fields
-from models.candidates import Candidates, IndexCandidates, Print, SealedCandidates
-
-_Value = TypeVar("_Value")
+from handlers.rows import (
+    BEFORE_THE_NIGHT,
+    DAILY_SLOT,
+    INDEX,
+    NO_LABEL,
+    SPECIAL_QUOTATION,
+    TRADE,
+    TRADE_CANCEL,
+    TYPE_CODES,
+    CancelRow,
+    MessageType,
+    Rows,
+)
+from handlers.seqs import SeqAudit, Seqs
+from models.candidates import SealedCandidates
+from models.columns import Flags, Ints
+from models.japan_time import NEVER_US
 
 
 class MarketDay(Struct):
     watch: Watch
-    audit: SeqAudit
+    audit: SeqAudit  # of formats 1 and 2
     lookout: Lookout
     trades: TradeTapes
     quotes: QuoteTapes
@@ -31,110 +64,161 @@ class MarketDay(Struct):
     indices: dict[str, IndexTape] = {}
     spreads: dict[str, dict[str, BySlot]] = {}
     minutes: MinuteTapes | None = None  # kept from the day's start, or not at all
+    places: Places = field(default_factory=Places)
+    recent: RecentPrints = field(default_factory=RecentPrints)
+    journal: Journal = field(default_factory=Journal)
+    numbering: Numbering = field(default_factory=Numbering)
+    inspection: Inspection = field(default_factory=Inspection)
+    unmatched: list[str] = []  # the cancels that have not been seen to find their trades
+    has_journal: bool = False  # not until a day begun under format 1 or 2 has been upgraded
 
     @classmethod
     def begin(cls, watch: Watch) -> "MarketDay":
-        audit = SeqAudit(watch.day)
-        audit.size_for(watch.names)
-        trades, quotes = PrintSeqs("trade", audit.depth), PrintSeqs("quote", audit.depth)
+        trades, quotes = TradeTapes(PrintSeqs("trade", 1)), QuoteTapes(PrintSeqs("quote", 1))
         minutes = MinuteTapes() if watch.keeps_minutes else None
-        return cls(watch, audit, Lookout(watch.day), TradeTapes(trades), QuoteTapes(quotes), minutes=minutes)
+        return cls(
+            watch, SeqAudit(watch.day), Lookout(watch.day), trades, quotes, minutes=minutes, has_journal=True
+        )
 
     def rewatch(self, watch: Watch) -> None:
         self.watch = watch
         self.trades.set_limits(watch.instruments.value)
+        self.places.set_limits(watch, afresh=True)
+
+    @property
+    def summary(self) -> Summary:
+        return Summary(self.watch, self.trades, self.quotes, self.indices, self.spreads, self.minutes)
 
     def add(self, batch: Rows, out: Output) -> None:
-        levels = self.watch.instruments.value
-        if batch.trade.names:
-            for name, seen in self.trades.add(batch.trade, levels, self.audit, out, self.minutes):
-                self.lookout.inspect("trade", name, seen, levels, out)
-        if batch.quote.names:
-            self.quotes.add(batch.quote, self.watch.quote_time_us, self.audit, out, levels)
-        for tick in batch.index:
-            self._add_tick(tick, out)
-        for spread in batch.spread_trade:
-            self._add_spread(spread, out)
+        for cancel in batch.trade_cancel:
+            self.add_cancel(cancel)
+        for name, numbers in batch.numbers.items():
+            self.numbering.add(*self.numbers_of(name, numbers))
+        if len(prints := prints_of(batch, self.places)):
+            self.add_prints(prints, self.recent.admit(prints), out)
+        self.make_room(out)
 
-    def candidates(self, slot: int) -> SealedCandidates:
-        instruments = self._at_close() if slot == DAILY_SLOT else self._before_close(slot)
-        indices = {
-            group: IndexCandidates(
-                latest(tape.last, slot), latest(tape.final, slot), latest(tape.special_quotation, slot)
-            )
-            for group, tape in self.indices.items()
-        }
-        spreads: dict[str, dict[str, Print]] = {
-            near: {far: last for far, seen in fars.items() if (last := latest(seen, slot))}
-            for near, fars in self.spreads.items()
-        }
-        minutes = self.minutes.through(slot) if self.minutes else None
-        return SealedCandidates(instruments, indices, spreads, minutes)
+    def add_cancel(self, cancel: CancelRow) -> bool:
+        """False for a repeat."""
+        self.places.of([cancel.name])
+        is_new = self.journal.add_cancel(cancel)
+        if is_new and cancel.slot <= BEFORE_THE_NIGHT:
+            self.unmatched.append(key_of(cancel))
+            self.lookout.stir("trade", cancel.name, self.watch.instruments.value)
+        return is_new
+
+    def add_prints(self, prints: Ints, verdicts: Verdicts, out: Output) -> None:
+        """A repeat that is too old to be known for one passes here too, and must change nothing."""
+        self.places.set_limits(self.watch)
+        if verdicts.is_conflict.any():
+            self.inspection.note_conflicts(prints[verdicts.is_conflict], self.places)
+        prints, is_new = prints[verdicts.is_unseen], verdicts.is_new[verdicts.is_unseen]
+        numbered = prints[are_numbered_by_name(prints)]
+        self._leave_unsummed(prints, np.flatnonzero(~is_new & are_trades(prints)))
+        self.numbering.add(*numbers_by_name(numbered))
+        self.inspection.note_prices(prints, self.places)
+        is_open = are_trades(prints) | (prints[:, SLOT] != prints[:, OWN_SLOT])
+        self.journal.prints.append(prints[is_open])
+        self.summary.add(
+            rows_of(prints[~is_open & self.places.are_within(POSSIBLE, prints)], self.places.names)
+        )
+        for each in self._beyond_calm(prints).tolist():
+            name = self.places.names[each[PLACE]]
+            if each[TYPE] == INDEX:
+                self.lookout.inspect("index", name, _seen(each), self.watch.indices, out)
+            elif not self.lookout.stands(name):
+                self.lookout.stir("trade", name, self.watch.instruments.value)
+
+    def make_room(self, out: Output) -> None:
+        if self.journal.is_full:
+            left = self.journal.make_room(self.places, self.watch.day_open_us)
+            self.summary.add(rows_of(left, self.places.names))
+            beyond, levels = self._beyond_calm(left), self.watch.instruments.value
+            for each in beyond[beyond[:, TYPE] == TRADE].tolist():
+                self.lookout.inspect("trade", self.places.names[each[PLACE]], _seen(each), levels, out)
+
+    def numbers_of(self, name: str, packed: bytearray) -> Numbers:
+        stream_types, types, seqs, times_us = np.frombuffer(packed, "<i8").reshape(-1, 4).T
+        is_instrument = stream_types == TRADE_CANCEL
+        places = np.zeros(len(seqs), np.int64)
+        for flag in np.unique(is_instrument).tolist():
+            places[is_instrument == flag] = self.places.of([name], are_instruments=flag)
+        return Numbers(streams_of(places, stream_types), types, seqs, times_us)
+
+    def candidates(
+        self, slot: int, known_by: int | None = None, cancels: list[CancelRow] | None = None
+    ) -> SealedCandidates:
+        """The market at one cut-off, as it was known by another: by default, the same."""
+        known_by = slot if known_by is None else known_by
+        if cancels is None:
+            cancels = [cancel for cancel in self.journal.cancels.values() if cancel.slot <= known_by]
+        prints = self.journal.standing(cancels, self.places, self.watch.day_open_us)
+        prints = prints[(prints[:, OWN_SLOT] <= slot) & (prints[:, SLOT] <= known_by)]
+        prints[:, SLOT] = prints[:, OWN_SLOT]
+        summary = self.summary.copy()
+        summary.add(rows_of(prints, self.places.names))
+        return summary.candidates(slot)
+
+    def targets(self, cancels: list[CancelRow]) -> list[Ints]:
+        """Each one's trade, with its copies."""
+        prints = self.journal.prints.read()
+        return [prints[rows] for rows in targets(prints, cancels, self.places, self.watch.day_open_us)]
+
+    def open_trades(self, name: str) -> dict[Seen, int]:
+        """Those beyond the calm band that are in the journal, each with when it was cancelled."""
+        prints = self.journal.prints.read()
+        beyond = self._beyond_calm(prints[prints[:, PLACE] == self.places.instruments.get(name, -1)])
+        trades = dict.fromkeys(map(_seen, beyond.tolist()), NEVER_US)
+        cancels = [
+            cancel
+            for cancel in self.journal.cancels.values()
+            if cancel.name == name and cancel.slot <= BEFORE_THE_NIGHT
+        ]
+        for cancel, found in zip(cancels, self.targets(cancels), strict=True):
+            for seen in trades.keys() & map(_seen, found.tolist()):
+                trades[seen] = min(trades[seen], cancel.time_us)
+        return trades
 
     def seqs_of(self, kind: MessageType, name: str) -> Seqs | None:
-        if kind in ("trade", "quote"):
-            return (self.trades if kind == "trade" else self.quotes).seqs.of(name, self.audit)
-        return self.audit.of(kind).get(name)
+        place = (self.places.others if kind == "index" else self.places.instruments).get(name)
+        return None if place is None else self.numbering.seqs_of(place, TYPE_CODES[kind])
 
     def has(self, kind: MessageType, name: str, seq: int) -> bool:
         seqs = self.seqs_of(kind, name)
         return seqs is not None and seqs.has(seq)
 
-    def _before_close(self, slot: int) -> dict[str, Candidates]:
-        trades, quotes = self.trades, self.quotes
-        mids = _by_name(quotes.seqs, quotes.mids.through(slot))
-        traded = {
-            name: Candidates(last, latest(trades.closing.get(name), slot), mids.pop(name, None))
-            for name, last in _by_name(trades.seqs, trades.last.through(slot)).items()
-        }
-        return traded | {name: Candidates(None, None, mid) for name, mid in mids.items()}
-
-    def _at_close(self) -> dict[str, Candidates]:
-        trades, quotes = self.trades, self.quotes
-        lasts = _by_name(trades.seqs, trades.last.through(DAILY_SLOT))
-        mids = _by_name(quotes.seqs, quotes.mids.through(DAILY_SLOT))
-        early_mids = _by_name(quotes.seqs, quotes.mids_at_quote_time.through(DAILY_SLOT))
-        volumes = _by_name(trades.seqs, trades.volumes.tolist())
-        return {
-            name: Candidates(
-                lasts.get(name),
-                latest(trades.closing.get(name)),
-                mids.get(name),
-                early_mids.get(name),
-                *trades.averaged.get(name, NO_SUMS),
-                volumes.get(name, 0),
-            )
-            for name in lasts | mids
-        }
-
-    def _add_tick(self, tick: TickRow, out: Output) -> None:
-        group, seq, time_us, slot, units, kind = tick
-        digest = digest_of_fields(time_us, units, kind)
-        if not self.audit.admit("index", group, seq, time_us, digest, out, summed=False) or slot > DAILY_SLOT:
+    def _leave_unsummed(self, prints: Ints, doubtful: Ints) -> None:
+        """A trade as old as those that have left the journal is taken for a repeat, unless its seq is new."""
+        rows = doubtful[self.journal.may_have_left(prints[doubtful])]
+        if not len(rows):
             return
-        tape, seen = (
-            self.indices.get(group) or self.indices.setdefault(group, IndexTape()),
-            (time_us, seq, units),
-        )
-        if kind == rows.SPECIAL_QUOTATION:
-            keep_latest(tape.special_quotation, slot, seen)
-            return
-        keep_latest(tape.last, slot, seen)
-        if self.minutes:
-            self.minutes.add_tick(group, slot, seen)
-        # A close stamped in the night before is yesterday's.
-        if kind == rows.FINAL_TICK and time_us >= self.watch.day_open_us:
-            keep_latest(tape.final, slot, seen)
-        self.lookout.inspect("index", group, seen, self.watch.indices, out)
+        is_numbered = are_numbered_by_name(prints[rows])
+        numbered, unknown = rows[is_numbered], prints[rows[~is_numbered]]
+        averaged = [
+            self.places.instruments.get(name, -1) for name in self.watch.instruments.value.average_from_us
+        ]
+        words = "is too old to be told from a repeat, and is left out of the average"
+        self.inspection.note_conflicts(unknown[np.isin(unknown[:, PLACE], averaged)], self.places, words)
+        is_repeat = self.numbering.has(numbers_by_name(prints[numbered]))
+        prints[np.append(numbered[is_repeat], rows[~is_numbered]), QUANTITY] = NOT_SUMMED
 
-    def _add_spread(self, spread: SpreadRow, out: Output) -> None:
-        near, seq, time_us, slot, units, quantity, far = spread
-        digest = digest_of_fields(time_us, units, quantity, crc32(far.encode()))
-        is_new = self.audit.admit("spread_trade", near, seq, time_us, digest, out, summed=False)
-        if is_new and slot <= DAILY_SLOT:
-            by_slot = self.spreads.setdefault(near, {}).setdefault(far, nothing_yet())
-            keep_latest(by_slot, slot, (time_us, seq, units))
+    def _beyond_calm(self, prints: Ints) -> Ints:
+        """The trades and ticks that may be a breach."""
+        prints = prints[~self.places.are_within(CALM, prints)]
+        is_tick = (prints[:, TYPE] == INDEX) & (prints[:, KIND] != SPECIAL_QUOTATION)
+        counts = (are_auction_trades(prints) | is_tick) & (prints[:, SLOT] <= DAILY_SLOT)
+        return np.compress(counts & self.places.are_within(POSSIBLE, prints), prints, axis=0)
 
 
-def _by_name(seqs: PrintSeqs, by_place: Sequence[_Value | None]) -> dict[str, _Value]:
-    return {name: value for name, value in zip(seqs.places, by_place, strict=True) if value}
+def are_numbered_by_name(prints: Ints) -> Flags:
+    flags: Flags = (prints[:, SEQ] >= 0) & (prints[:, CHANNEL_LABEL] == NO_LABEL)
+    return flags
+
+
+def numbers_by_name(prints: Ints) -> Numbers:
+    types = prints[:, TYPE]
+    return Numbers(streams_of(prints[:, PLACE], types), types, prints[:, SEQ], prints[:, TIME])
+
+
+def _seen(each: list[int]) -> Seen:
+    return each[TIME], each[SEQ], each[UNITS]

@@ -16,7 +16,11 @@ class LatestPrints(Struct):
     cells: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
 
     def grow_to(self, places: int) -> None:
-        self.cells = np.pad(self.cells, (0, places * SLOTS * _FIELDS - len(self.cells)))
+        if lacking := places * SLOTS * _FIELDS - len(self.cells):
+            self.cells = np.pad(self.cells, (0, lacking))
+
+    def copy(self) -> "LatestPrints":
+        return LatestPrints(self.cells.copy())
 
     def keep(self, places: Ints, slots: Ints, seen: Ints) -> None:
         kept, rows = self.cells.reshape(-1, _FIELDS), places * SLOTS + slots

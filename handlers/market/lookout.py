@@ -1,4 +1,4 @@
-"""Looks twice at a print that is far from the previous price: for the breach, and for absurdity."""
+"""Watches for the first print beyond a threshold, and takes the breach back if that print is cancelled."""
 
 from collections.abc import Callable
 from datetime import date
@@ -12,18 +12,25 @@ from handlers.output import Output
 from handlers.rows import MessageType
 from handlers.seqs import Seqs
 from models.events import SpanTrigger, event_id
-from models.japan_time import NEVER_US, from_us
+from models.events.triggers import TriggerStage
+from models.japan_time import NEVER_US, SECOND_US, from_us
 from models.prices import UNITS_PER_YEN, from_units, plain
 
-_OUTLIERS_REPORTED = 10  # for one name in one day
 _ANY_PRICE = (-NEVER_US, NEVER_US)
+_NONE: Seen = (NEVER_US, 0, 0)
+
+# A leading month's trades that a cancel can still reach, each with when it was cancelled, or NEVER_US.
+OpenTrades = Callable[[str], dict[Seen, int]]
 
 
 class _Breach(Struct):
     kind: MessageType
     name: str
     level: TriggerLevel
-    first: Seen
+    first: Seen  # of the prints that no cancel can reach
+    revision: int = 0
+    rests_on: Seen | None = None
+    cancelled_us: int = 0
 
 
 class Lookout(Struct):
@@ -31,45 +38,96 @@ class Lookout(Struct):
     breached: list[str] = []
     # An earlier tick may still be on its way by another partition.
     pending: dict[str, _Breach] = {}
-    outliers: dict[str, int] = {}
+    outliers: dict[str, int] = {}  # of formats 1 and 2
+    settled: dict[str, _Breach] = {}
 
     def inspect(self, kind: MessageType, name: str, seen: Seen, levels: Levels, out: Output) -> None:
-        _, seq, units = seen
-        low, high = levels.plausible_units.get(name, _ANY_PRICE)
-        if not low <= units <= high and self.outliers.get(name, 0) < _OUTLIERS_REPORTED:
-            self.outliers[name] = self.outliers.get(name, 0) + 1
-            detail = (
-                f"{kind} seq {seq} at {plain(from_units(units))} is far from the previous "
-                f"{plain(from_units((low + high) // 2))}; it counts unless the price is overridden"
-            )
-            out.alert(self.day, "far_from_market", name, detail, kind, str(seq))
+        """For a print that no cancel can reach."""
         level = levels.triggers.get(name)
-        if level and level.group not in self.breached and abs(units - level.origin_units) > _reach(level):
-            breach = self.pending.setdefault(level.group, _Breach(kind, name, level, seen))
+        if level and _is_beyond(seen, level) and (breach := self.stir(kind, name, levels)):
             breach.first = min(breach.first, seen)
 
+    def stir(self, kind: MessageType, name: str, levels: Levels) -> _Breach | None:
+        """Has the name looked at again. A breach that was told under format 1 or 2 stands."""
+        level = levels.triggers.get(name)
+        if level is None or (level.group in self.breached and level.group not in self.pending | self.settled):
+            return None
+        breach = self.settled.pop(level.group, None) or _Breach(kind, name, level, _NONE)
+        breach = self.pending.setdefault(level.group, breach)
+        if not breach.revision:
+            breach.name, breach.level = name, level  # an amended folder may have changed either
+        return breach
+
+    def stands(self, name: str) -> bool:
+        return any(breach.name == name and breach.rests_on for breach in self.settled.values())
+
     def announce(
-        self, seqs_of: Callable[[MessageType, str], Seqs | None], passed_us: int, out: Output
+        self,
+        seqs_of: Callable[[MessageType, str], Seqs | None],
+        passed_us: int,
+        out: Output,
+        open_trades: OpenTrades = lambda _: {},
     ) -> None:
-        """Each breach that is known to be the day's first."""
+        """Each breach that is known to be the first, and each whose print is known to be cancelled."""
         for group, breach in list(self.pending.items()):
-            time_us, seq, units = breach.first
-            seqs = seqs_of(breach.kind, breach.name)
-            if time_us <= passed_us or (seqs is not None and seqs.has_all_before(seq)):
-                del self.pending[group]
-                self.breached.append(group)
-                out.events.append(
-                    SpanTrigger(
-                        id=event_id(self.day, "trigger", group, "breached"),
-                        trading_day=self.day,
-                        group=group,
-                        stage="breached",
-                        move=from_units(units - breach.level.origin_units),
-                        threshold=breach.level.threshold,
-                        affected_groups=breach.level.reviews,
-                        time=from_us(time_us),
-                    )
-                )
+            trades = open_trades(breach.name) if breach.kind == "trade" else {}
+            prints = {seen: until_us for seen, until_us in trades.items() if _is_beyond(seen, breach.level)}
+            if breach.first != _NONE:
+                prints.setdefault(breach.first, NEVER_US)
+            if self._follow(breach, prints, seqs_of, passed_us, out):
+                self.settled[group] = self.pending.pop(group)
+
+    def _follow(
+        self,
+        breach: _Breach,
+        prints: dict[Seen, int],
+        seqs_of: Callable[[MessageType, str], Seqs | None],
+        passed_us: int,
+        out: Output,
+    ) -> bool:
+        """False if there is more to tell once the clock has moved."""
+        while True:
+            if breach.rests_on is None:
+                standing = (seen for seen, until_us in prints.items() if until_us > breach.cancelled_us)
+                if (first := min(standing, default=None)) is None:
+                    return True
+                if first[0] > passed_us and not _has_all_before(seqs_of(breach.kind, breach.name), first):
+                    return False
+                breach.revision, breach.rests_on = breach.revision + 1, first
+                self.breached += [breach.level.group] * (breach.level.group not in self.breached)
+                out.events.append(self._event(breach, "breached", first, first[0]))
+            cancelled_us = max(prints.get(breach.rests_on, NEVER_US), breach.rests_on[0])
+            if cancelled_us == NEVER_US:
+                return True
+            # The cancels of one second are taken together, since an exchange busts many trades at once.
+            if (whole_second_us := cancelled_us + -cancelled_us % SECOND_US) > passed_us:
+                return False
+            out.events.append(self._event(breach, "cancelled", breach.rests_on, cancelled_us))
+            breach.rests_on, breach.cancelled_us = None, whole_second_us
+
+    def _event(self, breach: _Breach, stage: TriggerStage, seen: Seen, time_us: int) -> SpanTrigger:
+        level, price = breach.level, plain(from_units(seen[2]))
+        cause = f"the trade in {breach.name} at {price}, stamped {from_us(seen[0]):%H:%M:%S}, was cancelled"
+        return SpanTrigger(
+            id=event_id(self.day, "trigger", level.group, stage, revision=breach.revision),
+            trading_day=self.day,
+            revision=breach.revision,
+            group=level.group,
+            stage=stage,
+            move=from_units(seen[2] - level.origin_units),
+            threshold=level.threshold,
+            affected_groups=level.reviews,
+            time=from_us(time_us),
+            cause=cause if stage == "cancelled" else None,
+        )
+
+
+def _has_all_before(seqs: Seqs | None, seen: Seen) -> bool:
+    return seqs is not None and seqs.has(seen[1]) and seqs.has_all_before(seen[1])
+
+
+def _is_beyond(seen: Seen, level: TriggerLevel) -> bool:
+    return abs(seen[2] - level.origin_units) > _reach(level)
 
 
 def calm_band(name: str, levels: Levels) -> tuple[int, int]:

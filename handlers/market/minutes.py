@@ -9,6 +9,7 @@ from bisect import bisect_left
 import numpy as np
 from msgspec import Struct
 
+from handlers.market.table import begins_group
 from handlers.market.tapes import Seen
 from handlers.rows import SLOTS
 from models.candidates import MinutePrints
@@ -29,13 +30,17 @@ class MinuteTapes(Struct):
         _keep(self.indices, group, slot, seen)
 
     def add_trades(self, names: list[str], rows: Ints, places: Ints, slots: Ints, seen: Ints) -> None:
-        """`rows` picks from a batch; of those, only each minute's two ends need be looked at."""
-        keys = np.column_stack((places[rows], slots[rows], seen[rows, 0] // MINUTE_US))
-        order = np.lexsort((*seen[rows].T[::-1], slots[rows], places[rows]))
-        differs = (np.diff(keys[order], axis=0) != 0).any(axis=1)
-        ends = rows[order[np.append(True, differs) | np.append(differs, True)]]
-        for row, slot, trade in zip(ends.tolist(), slots[ends].tolist(), seen[ends].tolist(), strict=True):
-            _keep(self.futures, names[row], slot, tuple(trade))
+        """`rows` picks from a batch."""
+        tapes = places[rows] * SLOTS + slots[rows]
+        order = np.argsort(tapes, kind="stable")
+        for of_tape in np.split(rows[order], np.flatnonzero(begins_group(tapes[order]))[1:]):
+            by_slot = self.futures.setdefault(names[of_tape[0]], [bytearray() for _ in range(SLOTS)])
+            slot = slots[of_tape[0]]
+            prints = np.concatenate((np.frombuffer(by_slot[slot], "<i8").reshape(-1, 3), seen[of_tape]))
+            prints = prints[np.lexsort(prints.T[::-1])]
+            firsts = np.flatnonzero(begins_group(prints[:, 0] // MINUTE_US))
+            ends = np.hstack((prints[firsts], prints[np.append(firsts[1:], len(prints)) - 1]))
+            by_slot[slot] = bytearray(ends.astype("<i8").tobytes())
 
     def through(self, slot: int) -> MinutePrints:
         indices, futures = (

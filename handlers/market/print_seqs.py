@@ -1,5 +1,6 @@
-"""Admits a batch of trades or quotes at once, with the answers that `SeqAudit.admit` would give each.
+"""Each instrument's place among the tapes; and, for a day begun under format 1 or 2, its seqs until then.
 
+`admit` judges a batch of trades or quotes at once, with the answers that `SeqAudit.admit` would give each.
 A stream whose seqs have no gap is a row of two tables. One with a repeat, a gap or disorder is handed to the
 audit, and taken back when it has no gap.
 """
@@ -34,6 +35,9 @@ class PrintSeqs(Struct):
         except KeyError:
             self._enrol(prints)
             return self.place(prints)
+
+    def copy(self) -> "PrintSeqs":
+        return PrintSeqs(self.kind, self.depth, dict(self.places), self.spans.copy(), self.digests.copy())
 
     def of(self, name: str, audit: SeqAudit) -> Seqs | None:
         seqs = audit.of(self.kind).get(name)

@@ -20,7 +20,7 @@ from models.columns import Flags, Ints
 from models.japan_time import NEVER_US
 
 # Between the first two a price needs no second look: it is plausible, and no breach. Then average_from_us.
-_LIMITS = 3
+_LIMITS, _AVERAGE_FROM = 3, 2
 NO_SUMS = (Decimal(0), 0)
 
 
@@ -40,13 +40,22 @@ class TradeTapes(Struct):
         out: Output,
         minutes: MinuteTapes | None = None,
     ) -> list[tuple[str, Seen]]:
-        """Gives the trades that need a second look."""
+        """Tells repeats by seq alone, as formats 1 and 2 did. Gives the trades that need a second look."""
+        is_new = self.seqs.admit(trades, self.seqs.place(trades), levels.average_from_us, audit, out)
+        places, counts, seen = self.count(trades, levels, minutes, is_new)
+        calm_low, calm_high, _ = self.limits.reshape(-1, _LIMITS)[places].T
+        far = np.flatnonzero(counts & ((seen[:, 2] < calm_low) | (seen[:, 2] > calm_high)))
+        return [(trades.names[row], tuple(seen[row].tolist())) for row in far.tolist()]
+
+    def count(
+        self, trades: PrintRows, levels: Levels, minutes: MinuteTapes | None, is_new: Flags | bool = True
+    ) -> tuple[Ints, Flags, Ints]:
+        """Gives each trade's place, whether it counted, and its time, seq and price."""
         places = self.seqs.place(trades)
         if len(self.volumes) < len(self.seqs.places):
             self._grow(levels)
         seqs, times_us, slots, units, quantities, kinds = trades.columns()
-        counts = self.seqs.admit(trades, places, levels.average_from_us, audit, out)
-        counts &= (kinds <= CLOSING_AUCTION) & (slots <= DAILY_SLOT)
+        counts = (kinds <= CLOSING_AUCTION) & (slots <= DAILY_SLOT) & is_new
         seen = np.column_stack((times_us, seqs, units))
         self.last.keep(places[counts], slots[counts], seen[counts])
         np.add.at(self.volumes, places[counts], quantities[counts])
@@ -57,13 +66,17 @@ class TradeTapes(Struct):
             for row in np.flatnonzero(counts & flags).tolist():
                 yield row, trades.names[row], tuple(seen[row].tolist())
 
-        calm_low, calm_high, average_from_us = self.limits.reshape(-1, _LIMITS)[places].T
         for row, name, closing in rows_where(kinds == CLOSING_AUCTION):
             keep_latest(self.closing.setdefault(name, nothing_yet()), slots[row], closing)
-        for row, name, (_, _, price) in rows_where(times_us >= average_from_us):
+        for row, name, (_, _, price) in rows_where(times_us >= self.limits[places * _LIMITS + _AVERAGE_FROM]):
             (value, traded), quantity = self.averaged.get(name, NO_SUMS), int(quantities[row])
             self.averaged[name] = value + price * quantity, traded + quantity
-        return [(name, far) for _, name, far in rows_where((units < calm_low) | (units > calm_high))]
+        return places, counts, seen
+
+    def copy(self) -> "TradeTapes":
+        closing = {name: list(by_slot) for name, by_slot in self.closing.items()}
+        last, volumes = self.last.copy(), self.volumes.copy()
+        return TradeTapes(self.seqs.copy(), last, self.limits, volumes, closing, dict(self.averaged))
 
     def set_limits(self, levels: Levels, from_place: int = 0) -> None:
         names = islice(self.seqs.places, from_place, None)
@@ -98,14 +111,23 @@ class QuoteTapes(Struct):
         out: Output,
         levels: Levels | None = None,
     ) -> None:
-        known, places = len(self.seqs.places), self.seqs.place(quotes)
-        if known < len(self.seqs.places):
-            self.mids.grow_to(len(self.seqs.places))
-            self.mids_at_quote_time.grow_to(len(self.seqs.places))
+        """Tells repeats by seq alone, as formats 1 and 2 did."""
+        self.count(
+            quotes, quote_time_us, levels, self.seqs.admit(quotes, self.seqs.place(quotes), (), audit, out)
+        )
+
+    def copy(self) -> "QuoteTapes":
+        return QuoteTapes(self.seqs.copy(), self.mids.copy(), self.mids_at_quote_time.copy())
+
+    def count(
+        self, quotes: PrintRows, quote_time_us: int, levels: Levels | None, is_new: Flags | bool = True
+    ) -> None:
+        places = self.seqs.place(quotes)
+        self.mids.grow_to(len(self.seqs.places))
+        self.mids_at_quote_time.grow_to(len(self.seqs.places))
         seqs, times_us, slots, bids, asks, _ = quotes.columns()
-        counts = self.seqs.admit(quotes, places, (), audit, out)
         # A side of 0 is how some feeds say that there is none.
-        counts &= (bids > 0) & (bids <= asks) & (slots <= DAILY_SLOT)
+        counts = (bids > 0) & (bids <= asks) & (slots <= DAILY_SLOT) & is_new
         if levels is not None:
             # Only a quote wider than its bid can be a stub, and few are.
             wide = np.flatnonzero(counts & (asks - bids > bids))

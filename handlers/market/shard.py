@@ -1,17 +1,27 @@
 """The market stage's machine, for one share of the instruments."""
 
 from datetime import date
+from itertools import groupby
+from operator import attrgetter
 
-from msgspec import Struct, field
+from msgspec import Struct, field, structs
 
-from handlers.clocks import ShardClock, late_event
+from handlers.clocks import ShardClock
 from handlers.codec import Packed
-from handlers.frames import Batch, Frame, Nudge, Seal, Watch
+from handlers.frames import Batch, Frame, Nudge, Reseal, Seal, Watch
+from handlers.market.cancel_review import cancels_for_rerun, report_unmatched, review_cancels
 from handlers.market.day import MarketDay
+from handlers.market.inspection import REPORTED_EVERY_US
+from handlers.market.late import count_late
+from handlers.market.upgrade import upgrade
 from handlers.output import Output
-from handlers.rows import SLOTS, Rows
+from handlers.rows import SLOTS, CancelRow, Rows
+from models.candidates import Candidates, SealedCandidates
 from models.japan_time import NEVER_US
 from models.rulebook import CUTOFFS
+
+_EVER = 2 * SLOTS  # later than any message's slot
+_day_of = attrgetter("day")
 
 
 class MarketShard(Struct):
@@ -22,6 +32,11 @@ class MarketShard(Struct):
     unwatched: dict[date, list[Rows]] = {}
     revisions: dict[date, int] = {}
     first_day_kept: date = date.min
+    reseals: list[Reseal] = []
+
+    def __post_init__(self) -> None:
+        for market in self.days.values():
+            upgrade(market, self.clock.newest_us)
 
     @property
     def wants_nudge(self) -> bool:
@@ -38,15 +53,39 @@ class MarketShard(Struct):
                 self.clock.note(frame)
             case Watch():
                 self._watch(frame, out)
-        self._count_late(out)
-        passed_us = self.clock.passed_us
+            case Reseal():
+                self.reseals.append(frame)
+        for day, late in groupby(sorted(self.clock.release_late(self._is_unwatched), key=_day_of), _day_of):
+            if day in self.days:
+                count_late(self.days[day], list(late), out)
         for day, market in sorted(self.days.items()):
-            if self._is_unwatched(day):
-                continue
-            market.lookout.announce(market.seqs_of, NEVER_US if isinstance(frame, Nudge) else passed_us, out)
-            market.audit.report_gaps(passed_us, out)
-            while self._is_due(market):
-                self._seal(market, out)
+            if not self._is_unwatched(day):
+                self._work_on(market, frame if isinstance(frame, Nudge) else None, out)
+        self.reseals = [asked for asked in self.reseals if not self._reseal(asked, out)]
+
+    def _work_on(self, market: MarketDay, nudge: Nudge | None, out: Output) -> None:
+        passed_us, is_end = self._passed_us(market), nudge is not None and nudge.is_end_of_file
+        market.lookout.announce(market.seqs_of, NEVER_US if nudge else passed_us, out, market.open_trades)
+        while self._is_due(market):
+            self._seal(market, out)
+        # What a seal finds must be reported by its cut-off, so a report never passes one that is not sealed.
+        passed_us = min(
+            (self._passed_us(market), *(run_us - 1 for run_us in market.watch.runs_us[market.sealed :]))
+        )
+        passed_us -= 0 if is_end else passed_us % REPORTED_EVERY_US
+        if is_end or passed_us > market.inspection.reported_us:
+            review_cancels(market, NEVER_US if is_end else passed_us)
+            market.inspection.note_gaps(
+                market.numbering, passed_us, market.watch, market.places, at_once=is_end
+            )
+            report = market.inspection.report(
+                market.watch, self.number, passed_us, market.places, is_end=is_end
+            )
+            out.frames.append(("settlement", 0, report))
+
+    def _passed_us(self, market: MarketDay) -> int:
+        """Nothing of a day that has closed is ever parked."""
+        return self.clock.clock_us if market.sealed == SLOTS else self.clock.passed_us
 
     def _add(self, day: date, rows: Rows, out: Output) -> None:
         if self._is_unwatched(day):
@@ -65,15 +104,6 @@ class MarketShard(Struct):
             self._add(watch.day, rows, out)
         self.clock.expect(watch.sources)
 
-    def _count_late(self, out: Output) -> None:
-        for late in self.clock.release_late(unless=self._is_unwatched):
-            market = self.days.get(late.day)
-            if market is not None:
-                is_new = not market.has(*late.identity)
-                market.add(late.rows, out)
-                if is_new:
-                    out.events.append(late_event(late))
-
     def _is_unwatched(self, day: date) -> bool:
         if day not in self.days:
             return day >= self.first_day_kept
@@ -87,16 +117,8 @@ class MarketShard(Struct):
 
     def _seal(self, market: MarketDay, out: Output) -> None:
         slot, day = market.sealed, market.watch.day
-        seal = Seal(
-            day=day,
-            cutoff=CUTOFFS[slot],
-            shard=self.number,
-            candidates=Packed.of(market.candidates(slot)),
-            breached=tuple(market.lookout.breached),
-            silent_sources=self.clock.silent_at(market.watch.runs_us[slot]),
-            commands_seen=self.clock.commands_seen,
-        )
-        out.frames.append(("settlement", 0, seal))
+        report_unmatched(market, slot, self.days.get(market.watch.follows))
+        out.frames.append(("settlement", 0, self._sealed(market, slot, slot)))
         market.sealed += 1
         if market.sealed == SLOTS:
             # The day just closed stays, to tell its late messages from repeats.
@@ -104,3 +126,35 @@ class MarketShard(Struct):
             self.days = {kept: state for kept, state in self.days.items() if kept >= day}
             self.revisions = {kept: revision for kept, revision in self.revisions.items() if kept >= day}
             self.unwatched = {kept: rows for kept, rows in self.unwatched.items() if kept >= day}
+
+    def _reseal(self, asked: Reseal, out: Output) -> bool:
+        """False if it must wait."""
+        if self._is_unwatched(asked.day) or not self.clock.has_all_for(asked.scope):
+            return False
+        slot, market = CUTOFFS.index(asked.cutoff), self.days.get(asked.day)
+        if market is None:
+            seal = Seal(
+                asked.day, asked.cutoff, self.number, Packed.of(SealedCandidates()), (), (), 0, is_gone=True
+            )
+        else:
+            next_day = next((each for each in self.days.values() if each.watch.follows == asked.day), None)
+            cancels = cancels_for_rerun(market, slot, asked.scope.cancels_until_us, next_day)
+            seal = self._sealed(market, slot, _EVER, cancels)
+        out.frames.append(("settlement", 0, structs.replace(seal, for_order=asked.for_order)))
+        return True
+
+    def _sealed(
+        self, market: MarketDay, slot: int, known_by: int, cancels: list[CancelRow] | None = None
+    ) -> Seal:
+        names = market.watch.instruments.value.judged_in_the_morning if CUTOFFS[slot] == "emergency" else []
+        morning = market.candidates(0, known_by, cancels).instruments if names else {}
+        return Seal(
+            day=market.watch.day,
+            cutoff=CUTOFFS[slot],
+            shard=self.number,
+            candidates=Packed.of(market.candidates(slot, known_by, cancels)),
+            breached=tuple(market.lookout.breached),
+            silent_sources=self.clock.silent_at(market.watch.runs_us[slot]),
+            commands_seen=self.clock.commands_seen,
+            morning={name: morning.get(name, Candidates()) for name in names},
+        )

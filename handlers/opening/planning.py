@@ -50,7 +50,10 @@ def plan_opening(
     heading = (day, directory.carried_from, directory.revision, digest, layout)
     parts = split_books(_saying_if_complete(start.books, directory), directory, layout.books_shards)
     return Opening(
-        books=[("books", shard, BooksOpening(*heading, Packed.of(part))) for shard, part in enumerate(parts)],
+        books=[
+            ("books", shard, BooksOpening(*heading, Packed.of(part), awaits_fill_bands=True))
+            for shard, part in enumerate(parts)
+        ],
         market=MarketOpening(*heading, Packed.of(_with_terms(start.market, directory))),
         record=OpenDay(day, directory.revision, Packed.of(directory)),
     )

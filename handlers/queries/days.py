@@ -42,7 +42,9 @@ def open_days(machines: Machines) -> list[date]:
 
 def copy_of_prices(day: SettlementDay) -> SettlementDay:
     seals = {cutoff: dict(by_shard) for cutoff, by_shard in day.seals.items()}
-    return structs.replace(day, orders=list(day.orders), seals=seals, runs=list(day.runs))
+    return structs.replace(
+        day, orders=list(day.orders), seals=seals, reseals=dict(day.reseals), runs=list(day.runs)
+    )
 
 
 def copy_of_books(day: BookDay) -> BookDay:
@@ -52,6 +54,7 @@ def copy_of_books(day: BookDay) -> BookDay:
         statements={account: list(statements) for account, statements in day.statements.items()},
         runs=list(day.runs),
         called=dict(day.called),
+        amendments={cutoff: list(amendments) for cutoff, amendments in day.amendments.items()},
     )
 
 
@@ -88,7 +91,8 @@ class DayCopy:
         return max(made, key=lambda each: (each.run_us, each.revision), default=None)
 
     def scene(self, run: Snapshot) -> Scene:
-        standing = standing_at(self.books, CUTOFFS.index(run.cutoff), market_of(run.reference), run.add_ons)
+        slot, market = CUTOFFS.index(run.cutoff), market_of(run.reference)
+        standing = standing_at(self.books.as_in(run), slot, market, run.add_ons)
         return scene_of(
             standing.after_expiry(run.expiring),
             model_of(run.reference, run.valuation),

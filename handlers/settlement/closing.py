@@ -67,7 +67,9 @@ def _closing_stages(
     day: SettlementDay, prices: Settlement, is_weekly: bool
 ) -> Iterator[tuple[WatchedMove, Decimal, TriggerStage]]:
     # A rerun must also answer a trigger that an earlier revision confirmed.
-    raised = {group for seal in day.seals["daily"].values() for group in seal.breached}
+    raised = {
+        group for seal in day.seals_for("daily", day.latest_reseal.get("daily")) for group in seal.breached
+    }
     raised.update(day.close.staged_groups if day.close else ())
     for watched in trigger_moves(prices.market):
         close = prices.price(watched.month) if watched.month else prices.closes.get(watched.group)

@@ -3,12 +3,13 @@
 from datetime import date
 from decimal import Decimal
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from handlers.codec import Packed
-from handlers.frames import AddOns, Layout, MarketOpening, Order, Seal
+from handlers.frames import AddOns, LateScope, Layout, MarketOpening, Order, Seal
 from handlers.markets import market_of
-from models.candidates import MinutePrints, SealedCandidates
+from handlers.settlement.feed_alerts import FeedAlerts
+from models.candidates import Candidates, MinutePrints, SealedCandidates
 from models.parameters.review import Review
 from models.reference import History, MarketReference
 from models.rulebook import CUTOFFS, Cutoff
@@ -36,6 +37,14 @@ class RunMade(Struct, frozen=True):
     overrides: dict[str, Decimal]
     orders_counted: tuple[int, ...]
     rules_edition: int = 1  # a run stored without one was made under the first
+    reseal: int | None = None  # the order whose seals it took, in place of the cut-off's own
+
+
+class Resealed(Struct):
+    """For a rerun with `include_late`."""
+
+    scope: LateScope
+    seals: dict[int, Seal] = {}
 
 
 class Close(Struct, frozen=True):
@@ -61,6 +70,10 @@ class SettlementDay(Struct):
     emergency_checks: int = 0
     runs: list[RunMade] = []
     close: Close | None = None
+    reseals: dict[int, Resealed] = {}  # by place in `orders`
+    latest_reseal: dict[Cutoff, int] = {}
+    is_called_off: bool = False  # the latest emergency check found none
+    feed_alerts: FeedAlerts = field(default_factory=FeedAlerts)
 
     @property
     def layout(self) -> Layout:
@@ -77,14 +90,25 @@ class SettlementDay(Struct):
         return next((run for run in reversed(self.runs) if run.cutoff == cutoff), None)
 
     def candidates(self, cutoff: Cutoff) -> SealedCandidates:
-        return joined([seal.candidates.value for _, seal in sorted(self.seals[cutoff].items())])
+        return self._sealed(cutoff, self.latest_reseal.get(cutoff))
+
+    def morning(self) -> dict[str, Candidates]:
+        seals = self.seals_for("emergency", self.latest_reseal.get("emergency"))
+        return {name: shown for seal in seals for name, shown in seal.morning.items()}
+
+    def seals_for(self, cutoff: Cutoff, reseal: int | None) -> list[Seal]:
+        seals = self.seals[cutoff] if reseal is None else self.reseals[reseal].seals
+        return [seal for _, seal in sorted(seals.items())]
 
     def silent_sources(self, cutoff: Cutoff) -> tuple[str, ...]:
         return tuple(sorted({name for seal in self.seals[cutoff].values() for name in seal.silent_sources}))
 
     def prices(self, run: RunMade) -> Settlement:
-        market, sealed = market_of(run.reference), self.candidates(run.cutoff)
+        market, sealed = market_of(run.reference), self._sealed(run.cutoff, run.reseal)
         return settle(market, run.cutoff, sealed, run.overrides, edition=run.rules_edition)
+
+    def _sealed(self, cutoff: Cutoff, reseal: int | None) -> SealedCandidates:
+        return joined([seal.candidates.value for seal in self.seals_for(cutoff, reseal)])
 
 
 def joined(parts: list[SealedCandidates]) -> SealedCandidates:

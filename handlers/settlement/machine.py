@@ -4,22 +4,23 @@ from datetime import date, timedelta
 
 from msgspec import Struct
 
-from handlers.frames import Frame, MarketOpening, Order, Orders, OrdersDone, Seal
+from handlers.frames import Findings, Frame, LateScope, MarketOpening, Order, Orders, OrdersDone, Reseal, Seal
 from handlers.markets import market_of
 from handlers.output import Output
 from handlers.rows import SLOTS
 from handlers.settlement.carry import carried_into
-from handlers.settlement.day import SettlementDay
+from handlers.settlement.day import Resealed, SettlementDay
 from handlers.settlement.decisions import applied_event, command_of, counted_at, fingerprint, refusal_event
 from handlers.settlement.opening import begin
 from handlers.settlement.runs import check_for_emergency, make_run
 from handlers.settlement.stale_alerts import report_stale_indices
 from models.commands import ChangeParameter, DeclareEmergency, Rerun, SetAddOn
-from models.japan_time import from_us, to_us
+from models.japan_time import NEVER_US, from_us, to_us
 from models.rulebook import CUTOFFS
 
 # So that a command which is read again after its day has gone is not refused, having been obeyed.
 _ORDERS_REMEMBERED = timedelta(days=10)
+_TOO_OLD = "trading_day: the day after it has closed too"
 
 
 class SettlementMachine(Struct):
@@ -28,13 +29,18 @@ class SettlementMachine(Struct):
     orders_seen: dict[str, date] = {}
     commands_read: int = 0
     commands_confirmed: int = 0
+    # The rerun whose seals are awaited. All else waits with it, so that runs are made in the order asked.
+    resealing: tuple[date, int] | None = None
 
     def apply(self, frame: Frame, out: Output) -> None:
         match frame:
             case MarketOpening():
                 self._open(frame, out)
             case Seal() if frame.day in self.days:
-                self.days[frame.day].seals.setdefault(frame.cutoff, {}).setdefault(frame.shard, frame)
+                self._take_seal(self.days[frame.day], frame)
+            case Findings() if (found_on := self.days.get(frame.day)) and found_on.start:
+                runs_us = market_of(found_on.start.reference).timetable.runs_us
+                found_on.feed_alerts.take(frame, found_on.layout.market_shards, runs_us, out)
             case Orders():
                 for order in frame.orders:
                     self._take(order, out)
@@ -55,6 +61,15 @@ class SettlementMachine(Struct):
             else:
                 self._carry_on(self.days[day.carried_from], out)
 
+    def _take_seal(self, day: SettlementDay, seal: Seal) -> None:
+        if seal.for_order is None:
+            day.seals.setdefault(seal.cutoff, {}).setdefault(seal.shard, seal)
+        elif self.resealing == (day.day, seal.for_order):
+            seals = day.reseals[seal.for_order].seals
+            seals.setdefault(seal.shard, seal)
+            if len(seals) == day.layout.market_shards:
+                self.resealing = None
+
     def _carry_on(self, closed: SettlementDay, out: Output) -> None:
         for day in self.days.values():
             if closed.close is not None and day.carried_from == closed.day and day.close is None:
@@ -68,7 +83,7 @@ class SettlementMachine(Struct):
         self.orders_seen[mark] = command.trading_day
         day = self.days.get(command.trading_day)
         if day is None or day.day < self.last_closed:
-            out.events.append(refusal_event(order, "trading_day: the day after it has closed too"))
+            out.events.append(refusal_event(order, _TOO_OLD))
             return
         day.orders.append(order)
         if isinstance(command, Rerun | DeclareEmergency):
@@ -80,8 +95,10 @@ class SettlementMachine(Struct):
 
     def _work_on(self, day: SettlementDay, out: Output) -> None:
         while day.start is not None:
-            day.orders_waiting = [place for place in day.orders_waiting if not self._act_on(day, place, out)]
-            if not self._is_ready(day):
+            day.orders_waiting = [
+                place for place in day.orders_waiting if self.resealing or not self._act_on(day, place, out)
+            ]
+            if self.resealing or not self._is_ready(day):
                 return
             cutoff = CUTOFFS[day.cutoffs_done]
             counted = counted_at(day.orders, market_of(day.start.reference).timetable.run_us(cutoff))
@@ -110,7 +127,7 @@ class SettlementMachine(Struct):
         order, counted = day.orders[place], tuple(range(place + 1))
         command = command_of(order)
         if not isinstance(command, Rerun):
-            if day.has_done("emergency") and day.latest_run("emergency") is None:
+            if day.has_done("emergency") and (day.is_called_off or day.latest_run("emergency") is None):
                 check_for_emergency(day, counted, out)
             return day.has_done("emergency")
         run_us = market_of(day.start.reference).timetable.run_us(command.cutoff)
@@ -120,16 +137,32 @@ class SettlementMachine(Struct):
             )
         elif not day.has_done(command.cutoff):
             return False
-        elif (earlier := day.latest_run(command.cutoff)) is None:
+        elif day.latest_run(command.cutoff) is None and not command.include_late:
             out.events.append(refusal_event(order, "cutoff: there was no emergency run; declare one instead"))
+        elif command.include_late and place not in day.reseals:
+            scope = LateScope(self.commands_read, NEVER_US if order.on_arrival else to_us(command.time))
+            day.reseals[place], self.resealing = Resealed(scope), (day.day, place)
+            out.broadcast("market", day.layout.market_shards, Reseal(day.day, command.cutoff, place, scope))
+            return False
+        elif command.include_late and any(seal.is_gone for seal in day.reseals[place].seals.values()):
+            out.events.append(refusal_event(order, _TOO_OLD))
         else:
             out.events.append(applied_event(order))
-            # A rerun that had to wait must not undo what came after it, and counted for the first run.
-            counted = tuple(sorted({*counted, *earlier.orders_counted}))
-            make_run(day, command.cutoff, counted, out, rerun_order=place)
-            if command.cutoff == "daily":
-                self._carry_on(day, out)
+            self._rerun(day, command, place, out)
         return True
+
+    def _rerun(self, day: SettlementDay, command: Rerun, place: int, out: Output) -> None:
+        # A rerun that had to wait must not undo what came after it, and counted for the first run.
+        earlier = day.latest_run(command.cutoff)
+        counted = tuple(sorted({*range(place + 1), *(earlier.orders_counted if earlier else ())}))
+        if command.include_late:
+            day.latest_reseal[command.cutoff] = place
+        if command.include_late and command.cutoff == "emergency":
+            check_for_emergency(day, counted, out, rerun_order=place)
+        else:
+            make_run(day, command.cutoff, counted, out, rerun_order=place)
+        if command.cutoff == "daily":
+            self._carry_on(day, out)
 
     def _confirm_commands(self, out: Output) -> None:
         """Until then the books hold calls still, lest one that a rerun ended should go overdue."""

@@ -10,7 +10,7 @@ from handlers.output import Output
 from handlers.settlement.closing import close_day, reviewed_reference
 from handlers.settlement.day import RunMade, SettlementDay
 from handlers.settlement.decisions import command_of, overrides_for, with_add_ons, with_parameters
-from handlers.settlement.emergency import emergency_check
+from handlers.settlement.emergency import emergency_check, report_blindness
 from models.commands import Command, DeclareEmergency, Rerun
 from models.events import Progress, Record
 from models.japan_time import at_us, to_us
@@ -20,7 +20,10 @@ from models.settlement import Settlement
 from models.settlement.run import RULES_EDITION
 
 
-def check_for_emergency(day: SettlementDay, counted: tuple[int, ...], out: Output) -> None:
+def check_for_emergency(
+    day: SettlementDay, counted: tuple[int, ...], out: Output, rerun_order: int | None = None
+) -> None:
+    """A rerun may find that a cancelled print had set the emergency off. Its calls are then withdrawn."""
     assert day.start is not None
     commands = _commands(day, counted)
     day.emergency_checks += 1
@@ -28,8 +31,10 @@ def check_for_emergency(day: SettlementDay, counted: tuple[int, ...], out: Outpu
         day, market_of(with_parameters(day.start.reference, commands)), _declaration(commands)
     )
     out.events.append(check)
-    if check.triggered:
-        make_run(day, "emergency", counted, out)
+    report_blindness(check, out)
+    day.is_called_off = not check.triggered
+    if check.triggered or day.latest_run("emergency"):
+        make_run(day, "emergency", counted, out, rerun_order)
 
 
 def make_run(
@@ -39,7 +44,8 @@ def make_run(
     commands, earlier = _commands(day, counted), day.latest_run(cutoff)
     reference = with_parameters(day.start.reference, commands)
     revision = earlier.revision + 1 if earlier else 1
-    run = RunMade(cutoff, revision, reference, overrides_for(commands, cutoff), counted, RULES_EDITION)
+    overrides, reseal = overrides_for(commands, cutoff), day.latest_reseal.get(cutoff)
+    run = RunMade(cutoff, revision, reference, overrides, counted, RULES_EDITION, reseal)
     day.runs.append(run)
     prices, silent = day.prices(run), day.silent_sources(cutoff)
     outcome = None
@@ -60,6 +66,8 @@ def make_run(
         expiring=prices.expiring,
         reviewed=Packed.of(reviewed_reference(reference.value, outcome)) if outcome else None,
         reviewed_from=outcome.effective_on if outcome else None,
+        late_scope=day.reseals[rerun_order].scope if rerun_order in day.reseals else None,
+        is_called_off=cutoff == "emergency" and day.is_called_off,
     )
     out.broadcast("books", day.layout.books_shards, snapshot)
     out.details.append(_price_events(prices, run.revision, silent, day.layout.books_shards + 1))

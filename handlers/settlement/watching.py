@@ -4,16 +4,19 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from handlers.codec import Packed
-from handlers.frames import Levels, TriggerLevel, Watch
+from handlers.frames import FillBands, Levels, TriggerLevel, Watch
 from handlers.output import shard_of
 from handlers.settlement.day import SettlementDay
 from models.market import Market
+from models.price_limits import fill_band, index_band, price_band
 from models.prices import to_units
 from models.settlement import average_from_us
 from models.settlement.option_layout import option_layout
 from models.settlement.past_underlying import futures_kept_by_minute
 
 _WIDEST_UNITS = 2**61
+# How many of a name's trades a cancel can reach back over, before each cut-off. Options share a budget.
+_FUTURES_REACH, _AVERAGED_REACH, _LEAST_REACH, _OPTIONS_BUDGET = 1024, 65_536, 8, 131_072
 
 
 class WatchedMove(NamedTuple):
@@ -59,12 +62,24 @@ def watches(market: Market, day: SettlementDay) -> list[Watch]:
         )
         if previous is not None and (units := reach.get(contract.group)):
             levels.plausible_units[contract.name] = (to_units(previous) - units, to_units(previous) + units)
+        if band := price_band(market, contract):
+            levels.possible_units[contract.name] = band
+        if not contract.is_option:
+            levels.reach_of[contract.name] = _FUTURES_REACH
         if (from_us := average_from_us(market, contract)) is not None:
             levels.average_from_us[contract.name] = from_us
+            levels.reach_of[contract.name] = _AVERAGED_REACH
     for group, row in market.reference.parameters.items():
         if row.previous_close is not None and (units := reach[group]):
             close = to_units(row.previous_close)
             indices.plausible_units[group] = (close - units, close + units)
+        if band := index_band(market, group):
+            indices.possible_units[group] = band
+    for group, cutoff in market.rulebook.emergency_watch.items():
+        if cutoff == "intraday" and (
+            leading := market.leading_month(market.rulebook.main_product(group), group)
+        ):
+            instruments[shard_of(leading.name, len(instruments))].judged_in_the_morning.append(leading.name)
     for move in trigger_moves(market):
         levels = instruments[shard_of(move.month, len(instruments))] if move.month else indices
         reviews = market.rulebook.triggers[move.group].reviews
@@ -91,10 +106,16 @@ def watches(market: Market, day: SettlementDay) -> list[Watch]:
     ]
 
 
+def fill_bands(market: Market, day: SettlementDay) -> FillBands:
+    bands = {contract.name: band for contract in market.contracts if (band := fill_band(market, contract))}
+    return FillBands(market.day, max(opening.revision for opening in day.openings), day.edition, bands)
+
+
 def _pricing_levels(market: Market, shards: int) -> list[Levels]:
     layout, stub_quote_ticks = option_layout(market), market.rulebook.settlement.stub_quote_ticks
+    reach = min(max(_OPTIONS_BUDGET // max(len(layout.names), 1), _LEAST_REACH), _FUTURES_REACH)
     by_shard = [
-        Levels(tick_tables=list(layout.by_tick_table), stub_quote_ticks=stub_quote_ticks)
+        Levels(tick_tables=list(layout.by_tick_table), stub_quote_ticks=stub_quote_ticks, reach=reach)
         for _ in range(shards)
     ]
     for place, entries in enumerate(layout.by_tick_table.values()):

@@ -1,0 +1,143 @@
+"""Takes a cancelled fill out of the book, by posting its reverse at the cancel's own cut-off."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date
+
+from handlers.books.entries import Entry, OpenCancel, Posting, Terms, key_by_number, key_of
+from handlers.books.ledger import Deferred, Ledger
+from handlers.frames import Snapshot
+from handlers.output import Output, examples
+from handlers.rows import Note
+from models.events import Rejected, event_id
+from models.messages import seq_in
+from models.prices import from_units, plain
+from models.rulebook import CUTOFFS
+
+
+@dataclass(frozen=True)
+class FillCancels:
+    ledger: Ledger
+    out: Output
+
+    def take(self, day: date, cancel: OpenCancel) -> bool:
+        """False for a repeat. It reaches its own trading day's fills, and then the day before's."""
+        entries, key = self.ledger.day(day).entries, _key(cancel)
+        if key in entries.seen:
+            return False
+        entries.seen.add(key)
+        if not self.settle(day, cancel):
+            entries.open_cancels.setdefault(key_of(cancel.account, cancel.terms), []).append(cancel)
+        return True
+
+    def retry(self, account: str, terms: Terms) -> None:
+        for day, book in list(self.ledger.days.items()):
+            waiting = book.entries.open_cancels
+            if waiting and (key := key_of(account, terms)) in waiting:
+                waiting[key] = [cancel for cancel in waiting[key] if not self.settle(day, cancel)]
+
+    def settle(self, day: date, cancel: OpenCancel) -> bool:
+        """False if it must wait for its fill."""
+        before = self.ledger.day_before(day)
+        if self._reverse_named(day, cancel) is not None:
+            return True
+        was_standing = self._reverse_named(before, cancel) if before else None
+        if was_standing is not None:
+            # If that fill was cancelled already, one of today's with the same number may still be on its way.
+            cancel.is_told = True
+            return was_standing
+        named = self._named(day, cancel)
+        if not named or (before and not self.ledger.day(before).latest_run("daily")):
+            return False
+        instrument, bought, units = named[0][1].terms
+        terms = f"{'buy' if bought > 0 else 'sell'} {abs(bought)} {instrument} at {plain(from_units(units))}"
+        cause = f"cancels: that fill has other terms ({terms}), and stands"
+        reject_once(self.ledger, day, key_of(_key(cancel)), cancel.note, cause, self.out)
+        return True
+
+    def undo(self, day: date, key: int, account: str, fill: Entry) -> None:
+        if fill.cancelled_at:
+            reversal = Deferred(account, fill.cancelled_at, fill.cancelled_at, _reversed(fill.terms))
+            self.ledger.unpost(f"{day}:{key}:cancel", reversal)
+
+    def _named(self, day: date, cancel: OpenCancel) -> list[tuple[int, Entry]]:
+        entries, note = self.ledger.day(day).entries, cancel.note
+        key, seq = entries.with_ref("fill", cancel.account, str(note.cancels)), seq_in(note.cancels)
+        by_ref = [(key, entries.by_identity[key])] if key in entries.by_identity else []
+        by_seq = (
+            [] if seq is None else entries.numbered(key_by_number("fill", cancel.account, note.channel, seq))
+        )
+        first, second = (by_seq, by_ref) if isinstance(note.cancels, int) else (by_ref, by_seq)
+        return (
+            sorted(
+                first,
+                key=lambda each: (each[1].time_us > cancel.time_us, abs(cancel.time_us - each[1].time_us)),
+            )
+            + second
+        )
+
+    def _reverse_named(self, day: date, cancel: OpenCancel) -> bool | None:
+        """Whether the fill had stood until now. None if that day has no such fill."""
+        key, fill = next(
+            ((key, fill) for key, fill in self._named(day, cancel) if fill.terms == cancel.terms), (0, None)
+        )
+        if fill is None:
+            return None
+        late = self.ledger.deferred.get(f"{day}:{key}")
+        counted_from: Posting = late.posted if late else (day, fill.own_slot)
+        posted, was_standing = max(cancel.posting, counted_from), fill.cancelled_at is None
+        earlier = self.ledger.deferred.get(f"{day}:{key}:cancel")
+        if fill.cancelled_at is None or (posted < fill.cancelled_at and not (earlier and earlier.taken_on)):
+            self.undo(day, key, cancel.account, fill)
+            fill.cancelled_at = posted
+            reversal = Deferred(
+                cancel.account, (day, fill.own_slot), posted, _reversed(fill.terms), None, cancel.time_us
+            )
+            if cancel.note.has_expired:  # no position is left to reverse, so only a rerun can take it in
+                reversal.taken_on = day
+            self.ledger.post(f"{day}:{key}:cancel", reversal)
+            if posted > counted_from:
+                self._report_counted(counted_from, cancel.note.participant)
+        return was_standing
+
+    def _report_counted(self, counted_from: Posting, participant: str) -> None:
+        day, cutoff = counted_from[0], CUTOFFS[counted_from[1]]
+        detail = f"a fill was cancelled after the {cutoff} cut-off had counted it; rerun with include_late"
+        self.out.alert(day, "cancelled_after_cutoff", participant, detail, "fill", cutoff)
+
+
+def review_open_cancels(ledger: Ledger, run: Snapshot, out: Output) -> None:
+    """One alert for each participant. Such a cancel is kept, and counts if its fill comes after all."""
+    entries, cancels = ledger.day(run.day).entries, FillCancels(ledger, out)
+    unmatched = defaultdict(list)
+    for key, waiting in list(entries.open_cancels.items()):
+        waiting = entries.open_cancels[key] = [each for each in waiting if not cancels.settle(run.day, each)]
+        for cancel in waiting:
+            if not cancel.is_told and cancel.posting <= (run.day, CUTOFFS.index(run.cutoff)):
+                cancel.is_told = True
+                unmatched[cancel.note.participant].append(f"{cancel.note.cancels} of {cancel.account}")
+    for participant, named in sorted(unmatched.items()):
+        detail = (
+            f"{len(named):,} of its cancels found no fill by the {run.cutoff} cut-off, and changed nothing: "
+            f"{examples(sorted(named))}"
+        )
+        out.alert(run.day, "unmatched_cancel", participant, detail, "fill", run.cutoff, revision=run.revision)
+
+
+def reject_once(ledger: Ledger, day: date, key: int, note: Note, cause: str, out: Output) -> None:
+    seen = ledger.day(day).entries.seen
+    if key not in seen:
+        seen.add(key)
+        name = event_id(day, "rejected", "accounts", f"{key % 2**64:016x}")
+        out.events.append(
+            Rejected(id=name, trading_day=day, message=note.text, place=note.place, cause=cause)
+        )
+
+
+def _key(cancel: OpenCancel) -> int:
+    return key_of(cancel.account, cancel.note.channel, str(cancel.note.cancels), cancel.time_us, cancel.terms)
+
+
+def _reversed(terms: Terms) -> Terms:
+    instrument, bought, units = terms
+    return instrument, -bought, units

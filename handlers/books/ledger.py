@@ -1,0 +1,76 @@
+"""A shard's days as one ledger: posts fills and their reversals, and knows which came after their cut-off."""
+
+from datetime import date
+
+from msgspec import Struct, structs
+
+from handlers.books.day import Amendment, BookDay, Statement, Traded, add_trade
+from handlers.books.entries import Posting, Terms
+from handlers.frames import Snapshot
+from handlers.rows import DAILY_SLOT
+from handlers.seqs import SeqAudit
+from models.rulebook import CUTOFFS
+
+
+class Deferred(Struct):
+    """Counted from a later cut-off than its own: a late fill or balance, or a cancelled fill's reverse."""
+
+    account: str
+    due: Posting
+    posted: Posting
+    terms: Terms | None = None
+    statement: Statement | None = None
+    cancelled_us: int = 0
+    # The day whose close has taken it in. It is then in no later day's fills, since positions are carried.
+    taken_on: date | None = None
+
+
+class Ledger(Struct):
+    """Made for each frame, over what the shard keeps."""
+
+    days: dict[date, BookDay]
+    deferred: dict[str, Deferred]
+
+    def day(self, day: date) -> BookDay:
+        return self.days.get(day) or self.days.setdefault(day, BookDay(SeqAudit(day)))
+
+    def day_before(self, day: date) -> date | None:
+        """The one whose book this day's is carried from."""
+        book = self.days[day]
+        if book.openings_seen:
+            return book.carried_from if book.carried_from in self.days else None
+        return max((each for each in self.days if each < day), default=None)
+
+    def post(self, key: str, item: Deferred) -> None:
+        self._trade(item, 1)
+        if item.posted > item.due:
+            self.deferred[key] = item
+
+    def unpost(self, key: str, item: Deferred) -> None:
+        self._trade(self.deferred.pop(key, item), -1)
+
+    def amend(self, run: Snapshot) -> None:
+        """For a rerun with `include_late`."""
+        assert run.late_scope is not None
+        slot, until_us = CUTOFFS.index(run.cutoff), run.late_scope.cancels_until_us
+        traded: Traded = {}
+        statements: dict[str, list[Statement]] = {}
+        for item in self.deferred.values():
+            is_deferred = item.due <= (run.day, slot) < item.posted and run.day <= (item.taken_on or run.day)
+            if not is_deferred or item.cancelled_us > until_us:
+                continue
+            if item.statement:
+                statements.setdefault(item.account, []).append(structs.replace(item.statement, slot=slot))
+            if item.terms:
+                add_trade(traded, item.account, *item.terms)
+            if slot == DAILY_SLOT:
+                self._trade(item, -1)
+                item.taken_on = run.day
+        self.days[run.day].amendments.setdefault(run.cutoff, []).append(
+            Amendment(run.revision, traded, statements)
+        )
+
+    def _trade(self, item: Deferred, sign: int) -> None:
+        if item.taken_on is None and item.terms:
+            (day, slot), (instrument, bought, units) = item.posted, item.terms
+            add_trade(self.day(day).traded[slot], item.account, instrument, sign * bought, units)

@@ -1,0 +1,148 @@
+"""Puts a sound message among the rows of each shard that must hear of it."""
+
+from bisect import bisect_left, bisect_right
+from datetime import date
+
+from msgspec import msgpack, structs
+
+from handlers.codec import digest_of
+from handlers.intake.days import Gate, OpenDays, Route
+from handlers.intake.flattening import add_row, stream_name
+from handlers.intake.outbox import Outbox
+from handlers.intake.placing import OUT_OF_BOUNDS, Named, day_just_closed, is_sound, route_of
+from handlers.intake.records import Line
+from handlers.output import Stage, shard_of
+from handlers.rows import (
+    BEFORE_THE_NIGHT,
+    CHANNEL,
+    IN_THE_NEXT_DAY,
+    SLOTS,
+    TYPE_CODES,
+    LateMessage,
+    Rows,
+)
+from models.errors import InputError
+from models.japan_time import to_us
+from models.messages import NO_SEQ, AccountMessage, Collateral, Fill, FillCancel, Heartbeat, TradeCancel
+from models.rulebook import CUTOFFS
+
+_Cancel = TradeCancel | FillCancel
+
+
+class Forwarder:
+    def __init__(self, days: OpenDays) -> None:
+        self.days = days
+        self.outbox = Outbox(days.layout)
+
+    def forward(self, message: Named, time_us: int, line: Line, gate: Gate, route: Route) -> None:
+        stage: Stage = "books" if isinstance(message, AccountMessage) else "market"
+        cutoffs_us = route.hours.cutoffs_us
+        own_slot, slot = bisect_left(cutoffs_us, time_us), bisect_right(cutoffs_us, line.source.clock_us)
+        if slot == len(cutoffs_us):
+            raise InputError(OUT_OF_BOUNDS)
+        is_late = slot > own_slot
+        rows = Rows() if is_late else self.outbox.rows(stage, gate.day)[route.shard]
+        add_row(rows, message, time_us, max(slot, own_slot), line)
+        number = self._held_number(message, gate) if is_late else None
+        if number is None:
+            self.number_on_channel(message)
+            self._number_by_name(message, gate.day)
+        if is_late:
+            self.outbox.late[stage, route.shard].append(
+                LateMessage(
+                    day=gate.day,
+                    next_day=gate.next_day,
+                    identity=(
+                        message.type,
+                        stream_name(message),
+                        NO_SEQ if message.seq is None else message.seq,
+                    ),
+                    rows=rows,
+                    slot=slot,
+                    missed=CUTOFFS[own_slot],
+                    missed_us=cutoffs_us[own_slot],
+                    text=line.shown,
+                    place=line.place,
+                    about=_about(message, rows),
+                    number=number,
+                )
+            )
+
+    def forward_early(self, message: Named, time_us: int, line: Line) -> bool:
+        """What cannot wait for its day; it is then read again, as a repeat. False if it may prove bad."""
+        last = self.days.last
+        self.number_on_channel(message)
+        route = route_of(message, last, self.days)
+        if route is None or not is_sound(message, last):
+            return False
+        next_cutoffs_us = route.hours.cutoffs_us[SLOTS:]
+        slot = bisect_left(next_cutoffs_us, time_us)
+        # A deposit meets today's call at once, and a cancel may be wanted for a rerun of today's close.
+        is_urgent = isinstance(message, Collateral | FillCancel)
+        if is_urgent and slot < SLOTS and line.source.clock_us < next_cutoffs_us[slot]:
+            add_row(self.outbox.rows("books", last.next_day)[route.shard], message, time_us, slot, line)
+        return True
+
+    def reach_back(self, cancel: Named, time_us: int, line: Line) -> bool:
+        """Gives a cancel to the day just closed too. True if no later day can use it."""
+        if not isinstance(cancel, _Cancel):
+            return False
+        closed = day_just_closed(cancel.instrument, time_us, self.days)
+        route = route_of(cancel, closed, self.days) if closed else None
+        if closed is None or route is None or not is_sound(cancel, closed):
+            return False
+        has_expired = isinstance(cancel, FillCancel) and cancel.instrument in closed.expiring
+        if isinstance(cancel, TradeCancel):
+            slot = BEFORE_THE_NIGHT if time_us < closed.night_opens_us[route.hours] else IN_THE_NEXT_DAY
+            add_row(self.outbox.rows("market", closed.day)[route.shard], cancel, time_us, slot)
+        elif has_expired:
+            rows = self.outbox.rows("books", closed.next_day)[route.shard]
+            add_row(rows, cancel, time_us, 0, line, has_expired=True)
+        return has_expired
+
+    def number_on_channel(self, message: Named | Heartbeat) -> None:
+        """Even a message that is rejected has come, and leaves no hole in its channel."""
+        time_us = to_us(message.time)
+        if (
+            message.channel
+            and (seq := _own_seq(message)) is not None
+            and (gate := self.days.numbering(time_us))
+        ):
+            rows = self.rows_for_numbers(message.channel, gate.day)
+            rows.number(message.channel, CHANNEL, TYPE_CODES[message.type], seq, time_us)
+
+    def rows_for_numbers(self, name: str, day: date) -> Rows:
+        return self.outbox.rows("market", day)[shard_of(name, self.days.layout.market_shards)]
+
+    def _number_by_name(self, message: Named, day: date) -> None:
+        """A print's own row gives its seq, so this is for the rest."""
+        seq = _own_seq(message)
+        if isinstance(message, AccountMessage | TradeCancel) and not message.channel and seq is not None:
+            name, code = stream_name(message), TYPE_CODES[message.type]
+            self.rows_for_numbers(name, day).number(name, code, code, seq, to_us(message.time))
+
+    def _held_number(self, late: Named, gate: Gate) -> tuple[int, Rows] | None:
+        """A late print's seq is noted only once it has been told from a repeat, which may take that seq."""
+        time_us = to_us(late.time)
+        if isinstance(late, AccountMessage | TradeCancel) or not late.channel or late.seq is None:
+            return None
+        if self.days.numbering(time_us) is not gate:
+            return None
+        rows = Rows()
+        rows.number(late.channel, CHANNEL, TYPE_CODES[late.type], late.seq, time_us)
+        return shard_of(late.channel, self.days.layout.market_shards), rows
+
+
+def _own_seq(message: Named | Heartbeat) -> int | None:
+    """A cancel may repeat the seq of what it cancels."""
+    if isinstance(message, _Cancel) and str(message.seq) == str(message.cancels):
+        return None
+    return message.seq
+
+
+def _about(late: Named, rows: Rows) -> tuple[str, ...]:
+    """What a late message's id needs beside its seq. It is the same however the message was spelt."""
+    if isinstance(late, Fill | Collateral) and not (late.channel or late.ref):
+        return ()
+    notes = [(note.channel, note.ref, note.cancels) for notes in rows.notes.values() for note in notes]
+    return (digest_of(msgpack.encode((structs.replace(rows, notes={}), notes)))[:12],)

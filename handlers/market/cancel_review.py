@@ -1,0 +1,64 @@
+"""What became of each cancel: whether it found its trade, and whether a cut-off had counted that."""
+
+from handlers.market.day import MarketDay
+from handlers.market.journal import key_of
+from handlers.market.prints import SLOT, TYPE, are_auction_trades
+from handlers.rows import BEFORE_THE_NIGHT, IN_THE_NEXT_DAY, SPREAD_TRADE, CancelRow
+
+
+def review_cancels(market: MarketDay, passed_us: int) -> None:
+    """Of those that every partition has passed, so that their trades have had time to come."""
+    cancels = [cancel for cancel in _unmatched(market) if cancel.time_us <= passed_us]
+    matched = set()
+    for cancel, trades in zip(cancels, market.targets(cancels), strict=True):
+        if len(trades):
+            matched.add(key_of(cancel))
+        sets_prices = are_auction_trades(trades) | (trades[:, TYPE] == SPREAD_TRADE)
+        if (sets_prices & (trades[:, SLOT] < cancel.slot)).any():
+            market.inspection.note_cancel("cancelled_after_cutoff", cancel, cancel.time_us)
+    market.unmatched = [
+        key for key in market.unmatched if key not in matched and key in market.journal.cancels
+    ]
+
+
+def report_unmatched(market: MarketDay, slot: int, day_before: MarketDay | None) -> None:
+    """At a cut-off. Such a cancel is kept, and counts if its trade comes after all."""
+    run_us = market.watch.runs_us[slot]
+    review_cancels(market, run_us)
+    cancels = [cancel for cancel in _unmatched(market) if cancel.slot <= slot]
+    meant_for_it = _matched_in(day_before, cancels, BEFORE_THE_NIGHT)
+    for cancel in cancels:
+        if key_of(cancel) not in meant_for_it:
+            market.inspection.note_cancel("unmatched_cancel", cancel, run_us)
+    reported = set(map(key_of, cancels))
+    market.unmatched = [key for key in market.unmatched if key not in reported]
+
+
+def cancels_for_rerun(
+    market: MarketDay, slot: int, until_us: int, next_day: MarketDay | None
+) -> list[CancelRow]:
+    """One that is stamped in the next trading day counts here only if it has found no trade there."""
+    cancels = [
+        cancel
+        for cancel in market.journal.cancels.values()
+        if cancel.slot <= slot or cancel.time_us <= until_us
+    ]
+    taken = _matched_in(
+        next_day, [cancel for cancel in cancels if cancel.slot == IN_THE_NEXT_DAY], IN_THE_NEXT_DAY
+    )
+    return [cancel for cancel in cancels if key_of(cancel) not in taken]
+
+
+def _unmatched(market: MarketDay) -> list[CancelRow]:
+    return [market.journal.cancels[key] for key in market.unmatched if key in market.journal.cancels]
+
+
+def _matched_in(market: MarketDay | None, cancels: list[CancelRow], latest_slot: int) -> set[str]:
+    """The keys of those that have found a trade in another day."""
+    if market is None:
+        return set()
+    its_own = (market.journal.cancels.get(key_of(cancel)) for cancel in cancels)
+    known = [cancel for cancel in its_own if cancel and cancel.slot <= latest_slot]
+    return {
+        key_of(cancel) for cancel, trades in zip(known, market.targets(known), strict=True) if len(trades)
+    }

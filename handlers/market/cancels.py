@@ -1,0 +1,99 @@
+"""Finds the trade that each cancel names. It is worked out when asked, so either may come first."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from handlers.market.prints import (
+    CHANNEL_LABEL,
+    PLACE,
+    QUANTITY,
+    REF_LABEL,
+    SEQ,
+    TIME,
+    TYPE,
+    UNITS,
+    Places,
+    are_trades,
+    digest,
+)
+from handlers.rows import IN_THE_NEXT_DAY, TRADE, CancelRow, label_of
+from models.columns import Flags, Ints
+from models.japan_time import MINUTE_US
+from models.messages import NO_SEQ, seq_in
+
+_AHEAD_OF_ITS_TRADE_US = (
+    10 * MINUTE_US
+)  # at most, for a cancel by seq: beyond that the number is another count's
+
+
+class _Named(NamedTuple):
+    """The rows of the journal under each seq or ref that a cancel names."""
+
+    by_seq: dict[tuple[int, int, int], list[int]]  # place, channel, seq
+    by_ref: dict[tuple[int, int], list[int]]  # place, ref
+
+
+def are_named(trades: Ints, cancels: Iterable[CancelRow], places: Places) -> Flags:
+    """Every trade that one of these cancels may turn out to mean, with its copies from other channels."""
+    keys = np.array([_keys(cancel, places) for cancel in cancels], np.int64).reshape(-1, 4)
+    rows = np.flatnonzero(np.isin(trades[:, PLACE], keys[:, 0]) & are_trades(trades))
+    near, (place, channel, seq, ref) = trades[rows], keys.T
+    by_seq = np.isin(
+        digest(near[:, PLACE], near[:, CHANNEL_LABEL], near[:, SEQ]), digest(place, channel, seq)
+    )
+    refs = digest(near[:, PLACE], near[:, REF_LABEL])
+    by_ref = np.isin(refs, np.append(digest(place, ref), refs[by_seq])) & (near[:, REF_LABEL] != 0)
+    flags = np.zeros(len(trades), np.bool_)
+    flags[rows[by_seq | by_ref]] = True
+    return flags
+
+
+def targets(trades: Ints, cancels: list[CancelRow], places: Places, day_open_us: int) -> list[list[int]]:
+    """For each cancel, the rows of its trade and of that trade's copies. Empty if it has none."""
+    named = _Named(defaultdict(list), defaultdict(list))
+    rows = np.flatnonzero(are_named(trades, cancels, places)) if cancels else np.zeros(0, np.int64)
+    found = dict(zip(rows.tolist(), trades[rows].tolist(), strict=True))
+    for row, trade in found.items():
+        named.by_seq[trade[PLACE], trade[CHANNEL_LABEL], trade[SEQ]].append(row)
+        if trade[REF_LABEL]:
+            named.by_ref[trade[PLACE], trade[REF_LABEL]].append(row)
+    return [_target(cancel, _keys(cancel, places), named, found, day_open_us) for cancel in cancels]
+
+
+def _target(
+    cancel: CancelRow,
+    keys: tuple[int, int, int, int],
+    named: _Named,
+    found: dict[int, list[int]],
+    day_open_us: int,
+) -> list[int]:
+    """Where a number has been used again, the latest trade up to the cancel's own time is meant."""
+    place, channel, seq, ref = keys
+    latest_us = cancel.time_us + _AHEAD_OF_ITS_TRADE_US
+    by_seq = [row for row in named.by_seq.get((place, channel, seq), ()) if found[row][TIME] <= latest_us]
+    by_ref = named.by_ref.get((place, ref), [])
+    rows = (by_seq or by_ref) if isinstance(cancel.cancels, int) else (by_ref or by_seq)
+    if cancel.slot == IN_THE_NEXT_DAY:  # tonight's numbers are likely to be last night's over again
+        rows = [row for row in rows if found[row][TIME] >= day_open_us]
+    if not rows:
+        return []
+
+    def remoteness(row: int) -> tuple[int, ...]:
+        trade = found[row]
+        ago_us = cancel.time_us - trade[TIME]
+        return trade[TYPE] != TRADE, ago_us < 0, abs(ago_us), trade[SEQ], trade[UNITS], trade[QUANTITY]
+
+    meant = min(rows, key=remoteness)
+    trade = found[meant]
+    copies = named.by_ref.get((place, trade[REF_LABEL]), rows)
+    same = (TYPE, UNITS, QUANTITY) if trade[REF_LABEL] else (TYPE, UNITS, TIME)
+    return [row for row in copies if all(found[row][column] == trade[column] for column in same)]
+
+
+def _keys(cancel: CancelRow, places: Places) -> tuple[int, int, int, int]:
+    """Its place, channel, seq and ref."""
+    seq, ref = seq_in(cancel.cancels), label_of(str(cancel.cancels))
+    return places.instruments[cancel.name], label_of(cancel.channel), NO_SEQ if seq is None else seq, ref

@@ -1,0 +1,50 @@
+"""Counts crossed quotes, a few minutes at a time. One means nothing; most mean a faulty adapter."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from msgspec import Struct, field
+
+from handlers.frames import QuoteTally
+from handlers.market.prints import PLACE, QUANTITY, TIME, UNITS
+from models.columns import Ints
+from models.japan_time import MINUTE_US
+
+_PERIOD_US = 5 * MINUTE_US
+FEWEST_QUOTES_JUDGED = 8
+
+
+class CrossedQuotes(Struct):
+    """Counts are two to a place: its sound quotes, then its crossed ones."""
+
+    periods: dict[int, Ints] = {}  # by their ends
+    unjudged: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # carried until there are enough
+
+    def add(self, quotes: Ints) -> None:
+        """Of two-sided quotes."""
+        cells = 2 * quotes[:, PLACE] + (quotes[:, UNITS] > quotes[:, QUANTITY])
+        ends_us = quotes[:, TIME] + -quotes[:, TIME] % _PERIOD_US
+        for end_us in np.unique(ends_us).tolist():
+            self.periods[end_us] = _sum(np.bincount(cells[ends_us == end_us]), self.periods.get(end_us))
+
+    def tallies(self, passed_us: int, names: list[str]) -> Iterator[QuoteTally]:
+        for end_us in sorted(end_us for end_us in self.periods if end_us <= passed_us):
+            counts = self.periods.pop(end_us)
+            self.unjudged = _sum(counts, self.unjudged)
+            judged = self.unjudged.reshape(-1, 2)
+            is_judged = judged.sum(axis=1) >= FEWEST_QUOTES_JUDGED
+            mostly, plainly = (
+                [names[place] for place in np.flatnonzero(flags).tolist()]
+                for flags in (counts[1::2] > counts[::2], is_judged & (judged[:, 1] > judged[:, 0]))
+            )
+            judged[is_judged] = 0
+            yield QuoteTally(end_us, int(counts.sum()), int(counts[1::2].sum()), mostly, plainly)
+
+
+def _sum(counts: Ints, more: Ints | None) -> Ints:
+    size = max(len(counts) + len(counts) % 2, 0 if more is None else len(more))
+    total = np.zeros(size, np.int64)
+    for each in (counts, more):
+        if each is not None:
+            total[: len(each)] += each
+    return total

@@ -1,0 +1,121 @@
+"""Finds what is wrong with a shard's feed. Settlement gathers every shard's findings into alerts."""
+
+from bisect import bisect_left
+from collections.abc import Iterator
+
+import numpy as np
+from msgspec import Struct, field
+
+from handlers.frames import Finding, Findings, Watch
+from handlers.market.crossed import CrossedQuotes
+from handlers.market.numbering import Numbering
+from handlers.market.prints import (
+    OWN_SLOT,
+    PLACE,
+    PLAUSIBLE,
+    POSSIBLE,
+    QUANTITY,
+    SEQ,
+    TIME,
+    TYPE,
+    UNITS,
+    Places,
+    are_auction_trades,
+    identities,
+    prices_of,
+)
+from handlers.market.table import begins_group
+from handlers.rows import CHANNEL, INDEX, QUOTE, SLOTS, TYPE_NAMES, CancelRow
+from models.columns import Ints
+from models.events.operations import AlertKind
+from models.japan_time import NEVER_US, SECOND_US, from_us
+from models.prices import from_units, plain
+
+REPORTED_EVERY_US = 10 * SECOND_US
+_GAP_GRACE_US = 10 * SECOND_US  # times need not rise with numbers exactly
+_MOST_FINDINGS = 65_536  # beyond this, one for each name, kind and cut-off
+
+
+class Inspection(Struct):
+    crossed: CrossedQuotes = field(default_factory=CrossedQuotes)
+    # An earlier instance of the same fault may still be on its way by another partition.
+    pending: dict[str, Finding] = {}
+    told: dict[str, None] = {}
+    reports: int = 0
+    reported_us: int = 0
+
+    def note(self, finding: Finding, slot: int, instance: object = "") -> None:
+        """A name's fault counts once before each cut-off, or once for each `instance`."""
+        is_roomy = len(self.told) + len(self.pending) < _MOST_FINDINGS
+        key = repr((finding.kind, finding.subject, slot, instance if is_roomy else ""))
+        if key not in self.told:
+            self.pending[key] = min(finding, self.pending.get(key, finding))
+
+    def note_prices(self, prints: Ints, places: Places) -> None:
+        is_two_sided = (prints[:, TYPE] == QUOTE) & (prints[:, UNITS] > 0) & (prints[:, QUANTITY] > 0)
+        if is_two_sided.any():
+            self.crossed.add(prints[is_two_sided])
+        is_mid = is_two_sided & (prints[:, UNITS] <= prints[:, QUANTITY])
+        is_price = are_auction_trades(prints) | (prints[:, TYPE] == INDEX)
+        is_possible = places.are_within(POSSIBLE, prints)
+        is_far = is_price & is_possible & ~places.are_within(PLAUSIBLE, prints)
+        self._note_first("beyond_price_limit", prints[(is_price | is_mid) & ~is_possible], places)
+        self._note_first("far_from_market", prints[is_far], places)
+
+    def note_conflicts(
+        self, prints: Ints, places: Places, what: str = "came again with other content"
+    ) -> None:
+        for each, *instance in zip(prints.tolist(), *map(np.ndarray.tolist, identities(prints)), strict=True):
+            example = f"{_named(each)} stamped {_clock(each[TIME])} {what}"
+            finding = Finding(each[TIME], "seq_conflict", places.names[each[PLACE]], example)
+            self.note(finding, each[OWN_SLOT], instance)
+
+    def note_cancel(self, kind: AlertKind, cancel: CancelRow, time_us: int) -> None:
+        channel = f" on channel {cancel.channel}" if cancel.channel else ""
+        example = f"the cancel of {cancel.cancels}{channel}, stamped {_clock(cancel.time_us)}"
+        self.note(Finding(time_us, kind, cancel.name, example), cancel.slot, example)
+
+    def note_gaps(
+        self, numbering: Numbering, passed_us: int, watch: Watch, places: Places, *, at_once: bool
+    ) -> None:
+        grace_us = 0 if at_once else _GAP_GRACE_US
+        for place, stream_type, low, high, time_us in numbering.new_gaps(passed_us, grace_us):
+            missing = f"{low} is" if low == high else f"{low} to {high} are"
+            example = f"{TYPE_NAMES[stream_type]} seq {missing} missing"
+            finding = Finding(time_us + grace_us, "seq_gap", places.names[place], example)
+            slot = min(bisect_left(watch.runs_us, time_us), SLOTS - 1)
+            self.note(finding, slot, (high, time_us) if stream_type == CHANNEL else stream_type)
+
+    def report(self, watch: Watch, shard: int, passed_us: int, places: Places, *, is_end: bool) -> Findings:
+        until_us = NEVER_US if is_end else passed_us
+        due = {
+            key: self.pending.pop(key)
+            for key, found in list(self.pending.items())
+            if found.time_us <= until_us
+        }
+        self.told |= dict.fromkeys(due)
+        self.reports, self.reported_us = self.reports + 1, passed_us
+        tallies = list(self.crossed.tallies(until_us, places.names))
+        return Findings(watch.day, shard, self.reports, passed_us, sorted(due.values()), tallies, is_end)
+
+    def _note_first(self, kind: AlertKind, prints: Ints, places: Places) -> None:
+        for each, units in _first_of_each(prints):
+            example = f"{_named(each)} at {plain(from_units(units))}, stamped {_clock(each[TIME])}"
+            self.note(Finding(each[TIME], kind, places.names[each[PLACE]], example), each[OWN_SLOT])
+
+
+def _first_of_each(prints: Ints) -> Iterator[tuple[list[int], int]]:
+    """Each name's earliest prints before each cut-off, with their prices."""
+    if len(prints):
+        prints = prints[np.lexsort((prints[:, TIME], prints[:, OWN_SLOT], prints[:, PLACE]))]
+        begins = begins_group(prints[:, PLACE], prints[:, OWN_SLOT])
+        prints = prints[prints[:, TIME] == prints[begins, TIME][np.cumsum(begins) - 1]]
+        yield from zip(prints.tolist(), prices_of(prints).tolist(), strict=True)
+
+
+def _named(each: list[int]) -> str:
+    return TYPE_NAMES[each[TYPE]] + (f" seq {each[SEQ]}" if each[SEQ] >= 0 else "")
+
+
+def _clock(time_us: int) -> str:
+    return f"{from_us(time_us):%H:%M:%S}"

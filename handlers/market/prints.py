@@ -1,0 +1,152 @@
+"""Trades, quotes, ticks and spread trades as one table of numbers, so that a batch is judged at once."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec import Struct, field
+
+from handlers.frames import Watch
+from handlers.market.lookout import calm_band
+from handlers.rows import CLOSING_AUCTION, INDEX, QUOTE, SPREAD_TRADE, TRADE, PrintRows, Rows
+from models.columns import Flags, Ints
+from models.japan_time import NEVER_US
+
+# A print's columns. Its own slot is the cut-off that it belongs to, which for a late one is before its slot.
+# For a quote, UNITS and QUANTITY are the bid and the ask. For a spread trade, KIND is the far month's place.
+COLUMNS = 11
+SEQ, TIME, SLOT, UNITS, QUANTITY, KIND, PLACE, TYPE, OWN_SLOT, CHANNEL_LABEL, REF_LABEL = range(COLUMNS)
+NO_PRINTS: Ints = np.zeros((0, COLUMNS), np.int64)
+
+# A place's limits: the lowest and highest price that is possible, plausible and calm; then a cancel's reach.
+_LIMITS = 7
+POSSIBLE, PLAUSIBLE, CALM, _REACH = 0, 2, 4, 6
+_ANY_PRICE = (-NEVER_US, NEVER_US)
+_GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Places(Struct):
+    """A number for each name that a shard has heard of today, and that name's limits."""
+
+    names: list[str] = []
+    instruments: dict[str, int] = {}
+    others: dict[str, int] = {}  # indices; and channels and accounts, which are only numbered
+    limits: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+
+    def of(self, names: Sequence[str], *, are_instruments: bool = True) -> Ints:
+        known = self.instruments if are_instruments else self.others
+        try:
+            return np.fromiter(map(known.__getitem__, names), np.int64, len(names))
+        except KeyError:
+            for name in names:
+                if name not in known:
+                    known[name] = len(self.names)
+                    self.names.append(name)
+            return self.of(names, are_instruments=are_instruments)
+
+    def set_limits(self, watch: Watch, *, afresh: bool = False) -> None:
+        first, limits = 0 if afresh else len(self.limits) // _LIMITS, []
+        for place, name in enumerate(self.names[first:], first):
+            levels = watch.instruments.value if self.instruments.get(name) == place else watch.indices
+            possible, plausible = (
+                bands.get(name, _ANY_PRICE) for bands in (levels.possible_units, levels.plausible_units)
+            )
+            limits += [
+                *possible,
+                *plausible,
+                *calm_band(name, levels),
+                levels.reach_of.get(name, levels.reach),
+            ]
+        if limits:
+            self.limits = np.append(self.limits[: first * _LIMITS], np.array(limits, np.int64))
+
+    def are_within(self, band: int, prints: Ints) -> Flags:
+        """A quote is judged by its mid. A spread has no limits."""
+        low, high = self.limits.reshape(-1, _LIMITS)[prints[:, PLACE], band : band + 2].T
+        units = prices_of(prints)
+        within: Flags = (low <= units) & (units <= high) | (prints[:, TYPE] == SPREAD_TRADE)
+        return within
+
+    def reach(self, places: Ints) -> Ints:
+        return self.limits[places * _LIMITS + _REACH]
+
+
+def prints_of(rows: Rows, places: Places) -> Ints:
+    """Trades, quotes, ticks, then spread trades; each in the order in which they came."""
+    parts = [
+        _table(code, places.of(given.names), given.columns().T, rows)
+        for code, given in ((TRADE, rows.trade), (QUOTE, rows.quote))
+        if given.names
+    ]
+    if rows.index:
+        groups = places.of([tick[0] for tick in rows.index], are_instruments=False)
+        parts.append(_table(INDEX, groups, np.array([(*tick[1:5], 0, tick[5]) for tick in rows.index]), rows))
+    if rows.spread_trade:
+        near, far = (places.of([str(spread[end]) for spread in rows.spread_trade]) for end in (0, -1))
+        numbers = np.column_stack(([spread[1:6] for spread in rows.spread_trade], far))
+        parts.append(_table(SPREAD_TRADE, near, numbers, rows))
+    return parts[0] if len(parts) == 1 else np.concatenate([NO_PRINTS, *parts])
+
+
+def rows_of(prints: Ints, names: list[str]) -> Rows:
+    """The reverse of `prints_of`, without channels and refs."""
+
+    def packed(code: int) -> PrintRows:
+        picked = prints[prints[:, TYPE] == code]
+        numbers = bytearray(np.ascontiguousarray(picked[:, :PLACE], "<i8").data)
+        return PrintRows(list(map(names.__getitem__, picked[:, PLACE].tolist())), numbers)
+
+    ticks, spreads = (prints[prints[:, TYPE] == code, :TYPE].tolist() for code in (INDEX, SPREAD_TRADE))
+    return Rows(
+        packed(TRADE),
+        packed(QUOTE),
+        [(names[at], seq, time_us, slot, units, kind) for seq, time_us, slot, units, _, kind, at in ticks],
+        [
+            (names[near], seq, time_us, slot, units, quantity, names[far])
+            for seq, time_us, slot, units, quantity, far, near in spreads
+        ],
+    )
+
+
+def prices_of(prints: Ints) -> Ints:
+    units = prints[:, UNITS]
+    return np.where(prints[:, TYPE] == QUOTE, (units + prints[:, QUANTITY]) // 2, units)
+
+
+def are_trades(prints: Ints) -> Flags:
+    """Outright or spread: all that a cancel can name."""
+    flags: Flags = (prints[:, TYPE] == TRADE) | (prints[:, TYPE] == SPREAD_TRADE)
+    return flags
+
+
+def are_auction_trades(prints: Ints) -> Flags:
+    flags: Flags = (prints[:, TYPE] == TRADE) & (prints[:, KIND] <= CLOSING_AUCTION)
+    return flags
+
+
+def digest(*columns: Ints) -> Ints:
+    """64 bits for each row. Stored state depends on this, so it can never change."""
+    mixed = np.zeros(len(columns[0]), np.uint64)
+    for column in columns:
+        mixed += column.view(np.uint64)
+        mixed *= _GOLDEN_RATIO
+        mixed ^= mixed >> np.uint64(29)
+        mixed *= _GOLDEN_RATIO
+    return mixed.view(np.int64)
+
+
+def identities(prints: Ints) -> tuple[Ints, Ints]:
+    """What each print is, and what it says. With neither seq nor ref, it is only what it says."""
+    contents = digest(*prints.T[UNITS:PLACE])
+    is_nameless = (prints[:, SEQ] < 0) & (prints[:, REF_LABEL] == 0)
+    naming = (prints[:, column] for column in (PLACE, TYPE, TIME, SEQ, CHANNEL_LABEL, REF_LABEL))
+    return digest(*naming, contents * is_nameless), contents
+
+
+def _table(code: int, places: Ints, numbers: Ints, rows: Rows) -> Ints:
+    table = np.zeros((len(places), COLUMNS), np.int64)
+    table[:, :PLACE], table[:, PLACE], table[:, TYPE] = numbers, places, code
+    table[:, OWN_SLOT] = table[:, SLOT]
+    if code in rows.labels:
+        labels = np.frombuffer(rows.labels[code], "<i8").reshape(-1, 3)
+        table[labels[:, 0], CHANNEL_LABEL:] = labels[:, 1:]
+    return table
