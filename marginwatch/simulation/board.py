@@ -40,7 +40,8 @@ class Board:
         self.group_place: Ints = np.array([self.paths.place_of[each.group] for each in contracts])
         self._is_call = np.array([each.instrument.put_call == "call" for each in contracts])
         self._terms: Floats = np.array([self._terms_of(each) for each in contracts]).T
-        self._ticks: Floats = np.array([_ticks_of(each) for each in contracts]).T
+        tiers = max(len(each.finer_ticks) for each in contracts) + 1
+        self._ticks: Floats = np.array([_ticks_of(each, tiers) for each in contracts])
 
     def values(
         self, rows: Ints, moments_us: Ints | int, move: Floats | float = 0, fright: float = 0
@@ -65,8 +66,8 @@ class Board:
         return volatilities
 
     def ticks(self, rows: Ints, values: Floats) -> Floats:
-        tick, finer_up_to, finer_tick = self._ticks[:, rows]
-        ticks: Floats = np.where(values <= finer_up_to, finer_tick, tick)
+        tier = (values[:, None] > self._ticks[rows, :, 0]).sum(axis=1)
+        ticks: Floats = self._ticks[rows, tier, 1]
         return ticks
 
     def prices(self, rows: Ints, moments_us: Ints | int) -> Floats:
@@ -104,9 +105,10 @@ def carry_of(contract: Contract) -> float:
     return _JGB_CARRY if contract.group.startswith("JGB") else 0
 
 
-def _ticks_of(contract: Contract) -> tuple[float, ...]:
-    finer_up_to, finer_tick = contract.finer_ticks[0] if contract.finer_ticks else (0, contract.tick)
-    return float(contract.tick), float(finer_up_to), float(finer_tick)
+def _ticks_of(contract: Contract, tiers: int) -> list[tuple[float, float]]:
+    """The value up to which each tick holds."""
+    finer = [(float(up_to), float(tick)) for up_to, tick in contract.finer_ticks]
+    return finer + [(np.inf, float(contract.tick))] * (tiers - len(finer))
 
 
 def popular(random: np.random.Generator, count: int, size: int | tuple[int, int]) -> Ints:
