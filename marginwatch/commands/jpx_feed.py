@@ -19,6 +19,7 @@ from marginwatch.simulation.plan import LIMITS, Plan
 from marginwatch.simulation.real_day.session import Session
 from models.day import Directory, StartOfDay
 from models.errors import InputError
+from models.japan_time import SECOND_US
 from models.market import Market
 
 _NAMED_BY = {"index": "index", "trade": "instrument", "quote": "instrument", "fill": "account"}
@@ -85,7 +86,7 @@ def command(
         lines.append(f"All before the close is SIMULATED: ticks, trades and {fills}.")
     else:
         lines.append("Nothing comes before the close, so the 11:00 run will report stale indices.")
-    _write(feed, drafts, max(market.timetable.run_us("daily"), _deadline_us(market)))
+    _write(feed, drafts, _end_us(market))
     click.echo("\n".join(lines))
     click.echo(f"Run it with: marginwatch replay {shlex.quote(str(folder))} --out out")
 
@@ -105,8 +106,10 @@ def _closing_drafts(market: Market, close: Close) -> dict[str, list[Draft]]:
     }
 
 
-def _deadline_us(market: Market) -> int:
-    return market.timetable.at_us(market.rulebook.calls.emergency_deadline)
+def _end_us(market: Market) -> int:
+    """Past the closing auction's second, and the emergency calls' deadline."""
+    closed_us = market.timetable.run_us("daily") + round(market.rulebook.feeds.bell_seconds * SECOND_US)
+    return max(closed_us, market.timetable.at_us(market.rulebook.calls.emergency_deadline))
 
 
 def _write(feed: Path, drafts: dict[str, list[Draft]], end_us: int) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from marginwatch.options import Decorated
-from marginwatch.simulation.plan import LIMITS, Plan
+from marginwatch.simulation.plan import FEED_SHAPES, LIMITS, Plan
 from models.errors import InputError
 
 _DEFAULTS = Plan()
@@ -31,6 +31,12 @@ def _size(name: str, help_: str) -> Callable[[Decorated], Decorated]:
 @_size("prints", "Trades and quotes a day.")
 @click.option("--method", type=click.Choice(["span", "var"]), default=_DEFAULTS.method, help="How to margin.")
 @click.option("--all-products", is_flag=True, help="Add every other product in the rulebook.")
+@click.option(
+    "--feed",
+    type=click.Choice(FEED_SHAPES),
+    default=_DEFAULTS.feed,
+    help="An exchange's has channels, a restart, repeats, busts and bad prints. The results are the same.",
+)
 @click.option(
     "--days",
     type=click.IntRange(1),

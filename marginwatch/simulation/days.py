@@ -4,6 +4,7 @@ import heapq
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import chain
 from operator import itemgetter
 from pathlib import Path
 
@@ -15,10 +16,11 @@ from marginwatch.simulation import messages, past, reference
 from marginwatch.simulation.board import Board
 from marginwatch.simulation.book import Book, Fills, carried, make_fills, opening_book
 from marginwatch.simulation.closes import Closes, business_days
+from marginwatch.simulation.exchange.feed import ExchangeFeed
 from marginwatch.simulation.funding import Deposit, Funding
 from marginwatch.simulation.members import Members, make_members
 from marginwatch.simulation.plan import LAST_DAY, Plan
-from marginwatch.simulation.tape import Tape
+from marginwatch.simulation.tape import Tape, Timed
 from models.accounts import Account, AccountReference, Holding, PositionRows
 from models.columns import Ints
 from models.day import StartOfDay
@@ -37,7 +39,7 @@ _LINES_A_REPORT = 10_000
 class SimulatedDay:
     start: StartOfDay
     message_count: int
-    # Each call starts the feed afresh: JSON lines in order of time, with no line ends.
+    # Each call starts the feed afresh: JSON lines with no line ends. A tidy feed's are in order of time.
     messages: Callable[[], Iterator[bytes]]
 
     @property
@@ -97,20 +99,23 @@ def _day(
 ) -> SimulatedDay:
     tape, ticks, spreads = Tape(plan, board), messages.index_ticks(plan, board), messages.spread_trades(board)
 
-    def feed() -> Iterator[bytes]:
-        merged = heapq.merge(
+    def tidy() -> Iterator[Timed]:
+        return heapq.merge(
             messages.numbered("index", "index", ticks),
             tape,
             messages.numbered("spread_trade", "instrument", spreads),
             messages.numbered("fill", "account", messages.fill_drafts(board, accounts, fills)),
             messages.numbered("collateral", "account", messages.collateral_drafts(accounts, deposits)),
-            [messages.heartbeat(board.sessions.end_us)],
             key=itemgetter(0),
         )
-        return map(itemgetter(1), merged)
 
+    count = tape.count + len(ticks) + len(spreads) + len(fills.prices) + len(deposits)
+    _, last_line = messages.heartbeat(board.sessions.end_us)
+    if plan.feed == "tidy":
+        return SimulatedDay(start, count + 1, lambda: chain(map(itemgetter(1), tidy()), [last_line]))
+    feed = ExchangeFeed(plan, board, tidy, messages.fill_drafts(board, accounts, fills))
     return SimulatedDay(
-        start, tape.count + len(ticks) + len(spreads) + len(fills.prices) + len(deposits) + 1, feed
+        start, feed.line_count(count, len(fills.prices)) + 1, lambda: chain(feed, [last_line])
     )
 
 

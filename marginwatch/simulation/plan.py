@@ -3,12 +3,16 @@
 import zlib
 from dataclasses import dataclass
 from datetime import date
+from typing import Literal, get_args
 
 import numpy as np
 
 from models.errors import InputError
 from models.reference import MarginMethod
 
+FeedShape = Literal["tidy", "exchange"]
+
+FEED_SHAPES = get_args(FeedShape)
 CRASH_DAY = date(2024, 8, 5)
 LAST_DAY = date(2025, 7, 31)
 MOST_POSITIONS = 50_000_000
@@ -31,6 +35,7 @@ class Plan:
     method: MarginMethod = "span"
     all_products: bool = False
     first_day: date = CRASH_DAY
+    feed: FeedShape = "tidy"  # both give the same prices, margins and calls
 
     def __post_init__(self) -> None:
         for name, (lowest, highest) in LIMITS.items():
@@ -40,6 +45,8 @@ class Plan:
             raise InputError(f"accounts times positions per account must be at most {MOST_POSITIONS:,}")
         if not CRASH_DAY <= self.first_day <= LAST_DAY:
             raise InputError(f"the first day must be between {CRASH_DAY} and {LAST_DAY}")
+        if self.feed not in FEED_SHAPES:
+            raise InputError(f"the feed must be {' or '.join(FEED_SHAPES)}")
 
     def random(self, *purpose: object) -> np.random.Generator:
         """Numbers of its own for each purpose, so that a change of one size leaves the rest as it was."""
