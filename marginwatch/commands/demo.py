@@ -34,7 +34,7 @@ def command(exit_after: bool, port: int, seconds: float, seed: int) -> None:
     """Start everything on this machine, and play a simulated crash day, shaped on 5 August 2024.
 
     Kafka, Redis, a worker, the notifier and the dashboard all bind loopback, and leave nothing behind.
-    `marginwatch sample-day` writes the same day as a folder.
+    `marginwatch sample-day --feed exchange` writes the same day as a folder.
     """
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda *_: signal.raise_signal(signal.SIGINT))
@@ -42,7 +42,7 @@ def command(exit_after: bool, port: int, seconds: float, seed: int) -> None:
     replace_what_stdout_lacks()
     with suppress(KeyboardInterrupt), ExitStack() as started:
         folder = Path(started.enter_context(tempfile.TemporaryDirectory(prefix="marginwatch-demo-")))
-        simulate_day(Plan(seed=seed)).write(folder / "day")
+        simulate_day(Plan(seed=seed, feed="exchange")).write(folder / "day")
         click.echo("Starting Apache Kafka and Redis")
         try:
             stack = started.enter_context(LocalStack(folder, report=click.echo))

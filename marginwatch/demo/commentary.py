@@ -20,7 +20,8 @@ _DAILY_CALLS_TOLD = 3
 
 INTRODUCTION = (
     "5 August 2024: the Nikkei 225 falls from 35,909.70 to 31,458.42, and TOPIX from 2,537.60 to 2,227.15.\n"
-    "Those closes are real. Every tick, parameter and account is simulated."
+    "Those closes are real. Every tick, parameter and account is simulated.\n"
+    "The feed is as untidy as an exchange's: it restarts, repeats itself, busts trades and drops two digits."
 )
 
 

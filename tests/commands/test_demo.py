@@ -21,6 +21,7 @@ STORY = [
     r"CONFIRMED +NK225 closed -4,451\.28",  # 31,458.42 - 35,909.70
     r"PARAMETERS NK225 price scan range ¥1,620,000 → ",
 ]
+MISSING_DIGITS = ["beyond price limit: NK225F-2409:", "beyond price limit: TOPIX:"]
 
 
 def places_in(output):
@@ -34,6 +35,7 @@ def test_the_demo_plays_the_day_on_kafka_and_keeps_the_dashboard_up_until_stoppe
         until(lambda: "stays up" in child.output() or not child.running, timeout_s=240)
         output = child.output()
         assert None not in places_in(output), output
+        assert sorted(re.findall(r"(?m)^(?:late|rejected|ALERT) +(.*?: \S*)", output)) == MISSING_DIGITS
         address = re.search(r"Dashboard: (\S+)", output)[1]
         count = int(re.search(r"The day is over: (\d+) margin calls", output)[1])
         assert f"delivered all {count} to a webhook" in output

@@ -9,6 +9,7 @@ import sys
 import tempfile
 import traceback
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from random import Random
 from time import monotonic
@@ -21,6 +22,7 @@ from tests.faults.faults import FAULTS, play_round
 
 TAKEOVER_LIMIT_S = 15
 _FAULTS_A_ROUND = 10
+_PLAN = Plan(accounts=60, instruments=60, prints=4000, feed="exchange")
 _LANES = min(os.cpu_count() or 1, 4)  # with more than one to a core, a takeover mostly waits for a processor
 _TWICE_AS_OFTEN = ("kill -9 at random", "a worker joins", "a worker leaves", "a worker is frozen, then woken")
 
@@ -46,7 +48,7 @@ async def run_lane(rounds, seed, folder, outcomes, failures):
             await asyncio.gather(asyncio.to_thread(broker.start), asyncio.to_thread(redis.start))
             random, place = Random(f"{seed}:{number}"), folder.parent / f"round-{number}"
             method = "span" if number % 4 else "var"
-            plan = Plan(random.getrandbits(32), accounts=60, instruments=60, prints=4000, method=method)
+            plan = replace(_PLAN, seed=random.getrandbits(32), method=method)
 
             def report(text, number=number):
                 click.echo(f"round {number}: {text}")

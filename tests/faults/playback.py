@@ -1,12 +1,13 @@
 """Opens and feeds one simulated day after another, for as long as faults keep coming."""
 
 import asyncio
-from datetime import datetime, timedelta
-from json import loads
+from datetime import timedelta
 
 from marginwatch.opening import open_folder
 from marginwatch.simulation.days import simulate_days
 from models.errors import ServiceError
+from models.japan_time import JST
+from models.parsing import parse_message
 from streams.feeding import feeder
 
 _MOST_DAYS = 200
@@ -43,9 +44,10 @@ class Playback:
     def hour_sent(self):
         """The last hour's messages, if it is well into the day."""
         sent = self._sent_today
-        if not sent or not 10 <= (now := _time_of(sent[-1])).hour < 16:
+        # The earlier of two, since one may be the misdated line.
+        if not sent or not 10 <= (now := min(map(_time_of, sent[-2:]))).hour < 16:
             return []
-        return [line for line in sent if _time_of(line) > now - timedelta(hours=1)]
+        return [line for line in sent if now - timedelta(hours=1) < _time_of(line) <= now]
 
     async def _play(self):
         days = simulate_days(self._plan, _MOST_DAYS)
@@ -75,4 +77,4 @@ class Playback:
 
 
 def _time_of(line):
-    return datetime.fromisoformat(loads(line)["time"])
+    return parse_message(line).time.astimezone(JST)

@@ -7,7 +7,7 @@ from marginwatch.simulation.plan import Plan
 from marginwatch.stack import KafkaServer, RedisServer
 from tests.faults.faults import play_round
 
-PLAN = Plan(accounts=30, instruments=30, prints=600)
+PLAN = Plan(accounts=30, instruments=30, prints=600, feed="exchange")
 TO_WORKERS = ["kill -9: after the calls", "a worker is frozen, then woken", "a worker leaves"]
 TO_THE_REST = [
     "the notifier is killed between send and record",
