@@ -31,7 +31,7 @@ class Day:
         return replayed([self.folder])
 
     def split(self, time):
-        """The lines up to this time of the trading day, and the rest."""
+        """For a tidy feed: the lines up to this time of the trading day, and the rest."""
         moment = f"{self.folder.name}T{time}"
         first = next(place for place, line in enumerate(self.lines) if json.loads(line)["time"] > moment)
         return self.lines[:first], self.lines[first:]
