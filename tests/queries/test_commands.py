@@ -56,6 +56,13 @@ def test_a_call_is_printed_as_a_tree_with_names_as_text(folder):
     assert f"{MARKUP} (customer) adds ¥0" in tree
 
 
+def test_a_print_shows_its_seq_only_if_it_had_one(folder):
+    assert "10:50:00, seq 1)" in printed(folder, "explain", CALL)
+    feed = folder / "feed.jsonl"
+    feed.write_text(feed.read_text().replace('"seq": 1, ', ""))
+    assert "(29500 at 08-05 10:50:00)" in printed(folder, "explain", CALL)
+
+
 def test_an_options_line_says_where_its_underlying_and_its_volatility_came_from(folder):
     write_day_folder(start_of_day(positions=[("P-HOUSE", PUT, -1)]), folder)
     tree = printed(folder, "explain", "P", "--run", "intraday")
