@@ -78,7 +78,7 @@ def _time(value: object) -> object:
         return from_us(time_ns // 1000).isoformat() if 0 <= time_ns < _YEAR_9000_NS else value
     if isinstance(value, str) and _ISO_TIME.fullmatch(value.strip()):
         with suppress(ValueError):
-            return datetime.fromisoformat(value.strip().upper()).isoformat()
+            return datetime.fromisoformat(re.sub(r" (?=[Z+-])", "", value.strip().upper())).isoformat()
     return value
 
 

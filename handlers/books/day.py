@@ -34,6 +34,11 @@ class Statement(Struct, frozen=True, array_like=True, gc=False):
     def order(self) -> tuple[int, int]:
         return self.time_us, self.seq
 
+    @property
+    def precedence(self) -> tuple[int, int, int, str]:
+        """Of two with one time and seq, from two channels, the lower balance is taken as the later."""
+        return *self.order, -(self.deposited or 0), repr(self.holdings)
+
     def outdated_by(self, others: "Iterable[Statement]") -> "Statement":
         """Without the parts that any of these states."""
         deposited, holdings = self.deposited, self.holdings
@@ -116,7 +121,7 @@ class BookDay(Struct):
 
     def statements_through(self, account: str, slot: int) -> list[Statement]:
         counted = (statement for statement in self.statements.get(account, ()) if statement.slot <= slot)
-        return sorted(counted, key=lambda statement: statement.order)
+        return sorted(counted, key=lambda statement: statement.precedence)
 
 
 def add_trade(traded: Traded, account: str, instrument: str, bought: int, units: int) -> None:

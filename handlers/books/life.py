@@ -122,7 +122,7 @@ def _statements_since(account: str, call: OpenCall, days: dict[date, BookDay]) -
             overnight = (each for each in book.statements.get(account, ()) if each.order < restated.order)
             statements.append(restated.outdated_by(overnight))
     newer = (statement for statement in statements if statement.order > call.last_statement)
-    return sorted(newer, key=lambda statement: statement.order)
+    return sorted(newer, key=lambda statement: statement.precedence)
 
 
 def _paid(account: str, call: OpenCall, day: BookDay) -> int:

@@ -9,7 +9,6 @@ from handlers.rows import NO_PRICE, TYPE_CODES, CancelRow, Note, Rows, in_place_
 from models.accounts import Holding
 from models.japan_time import to_us
 from models.messages import (
-    NO_SEQ,
     AccountMessage,
     Collateral,
     Fill,
@@ -85,8 +84,6 @@ def stream_name(message: Named) -> str:
 def _seq(message: Named, time_us: int, line: Line | None) -> int:
     if message.seq is not None:
         return message.seq
-    if isinstance(message, AccountMessage):
-        return NO_SEQ
     beyond_ns = (to_us(message.time) - time_us) * 1000 + (nanoseconds_of(line.text) if line else 0)
     return in_place_of_seq(
         beyond_ns, TRADE_KINDS[message.kind] if isinstance(message, Trade) else rows.AUCTION

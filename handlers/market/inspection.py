@@ -24,6 +24,7 @@ from handlers.market.prints import (
     identities,
     prices_of,
 )
+from handlers.market.seq_runs import JITTER_US
 from handlers.market.table import begins_group
 from handlers.rows import CHANNEL, INDEX, QUOTE, SLOTS, TYPE_NAMES, CancelRow
 from models.columns import Ints
@@ -32,7 +33,6 @@ from models.japan_time import NEVER_US, SECOND_US, from_us
 from models.prices import from_units, plain
 
 REPORTED_EVERY_US = 10 * SECOND_US
-_GAP_GRACE_US = 10 * SECOND_US  # times need not rise with numbers exactly
 _MOST_FINDINGS = 65_536  # beyond this, one for each name, kind and cut-off
 
 
@@ -78,7 +78,7 @@ class Inspection(Struct):
     def note_gaps(
         self, numbering: Numbering, passed_us: int, watch: Watch, places: Places, *, at_once: bool
     ) -> None:
-        grace_us = 0 if at_once else _GAP_GRACE_US
+        grace_us = 0 if at_once else JITTER_US
         for place, stream_type, low, high, time_us in numbering.new_gaps(passed_us, grace_us):
             missing = f"{low} is" if low == high else f"{low} to {high} are"
             example = f"{TYPE_NAMES[stream_type]} seq {missing} missing"

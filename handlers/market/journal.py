@@ -42,14 +42,17 @@ NOT_SUMMED = 0
 class Journal(Struct):
     prints: Table = field(default_factory=lambda: Table(COLUMNS))
     cancels: dict[str, CancelRow] = {}
-    room: int = _LEAST_ROOM
+    kept: int = 0  # when room was last made
     # For each place and own slot, the latest time of a trade that has left. None is earlier than `begun_us`.
     left_us: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     begun_us: int = 0
 
     @property
     def is_full(self) -> bool:
-        return self.prints.length > self.room or len(self.cancels) > MOST_CANCELS
+        return (
+            self.prints.length > self.kept + max(self.kept // 2, _LEAST_ROOM)
+            or len(self.cancels) > MOST_CANCELS
+        )
 
     def add_cancel(self, cancel: CancelRow) -> bool:
         """False for a repeat."""
@@ -87,7 +90,7 @@ class Journal(Struct):
         _, later = places_in_groups(begins_group(sorts[order]))
         leaves = later >= places.reach(prints[:, PLACE])
         self.prints.replace(np.concatenate((named, prints[~leaves])))
-        self.room = self.prints.length + max(self.prints.length // 2, _LEAST_ROOM)
+        self.kept = self.prints.length
         left = prints[leaves]
         # A copy that stays behind will bring the quantity with it.
         left[(left[:, REF_LABEL] != 0) & self.has(left), QUANTITY] = NOT_SUMMED

@@ -1,7 +1,7 @@
 """Which seqs of each stream have come, as runs of consecutive numbers; and the gaps between the runs.
 
-A stream is a channel, or one type of message for one name. It begins a new count whenever a message is
-numbered 0 or 1 again. Which count a message is in depends on its time, so runs are joined only once every
+A stream is a channel, or one type of message for one name. It begins a new count whenever its numbers
+fall back. Which count a message is in depends on its time, so runs are joined only once every
 partition has passed them. The order of arrival then does not matter.
 """
 
@@ -11,17 +11,30 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import Struct, field
 
+from handlers.market.seq_runs import (
+    BEGINS_COUNT,
+    FIRST_SEQ,
+    FIRST_US,
+    HIGH,
+    IS_TOLD,
+    LAST_US,
+    LOW,
+    STREAM,
+    TYPE,
+    WIDTH,
+    counted,
+    first_fallbacks,
+    joined,
+    spanning,
+)
 from handlers.market.table import Table, begins_group, places_in_groups
-from handlers.rows import CHANNEL, FILL, FILL_CANCEL, SPREAD_TRADE, TRADE, TRADE_CANCEL
+from handlers.rows import CHANNEL, FILL, FILL_CANCEL, HEARTBEAT, SPREAD_TRADE, TRADE, TRADE_CANCEL
 from handlers.seqs import Seqs
 from models.columns import Flags, Ints
 from models.japan_time import NEVER_US
 
-# A run's columns: the times are its earliest and latest, and the type is that of its lowest message.
-_WIDTH = 7
-_STREAM, _LOW, _HIGH, _FIRST_US, _LAST_US, _TYPE, _IS_TOLD = range(_WIDTH)
 _TYPES = 16
-_FIRST_SEQ = 1
+_RESTARTS_AT_ONCE = 8
 MOST_OPEN_RUNS = 32_768  # beyond one for each stream
 # With no channel, a gateway may number its cancels among what they cancel, or apart.
 _CANCELS = {TRADE: TRADE_CANCEL, SPREAD_TRADE: TRADE_CANCEL, FILL: FILL_CANCEL}
@@ -49,10 +62,11 @@ def streams_of(places: Ints, stream_types: Ints | int) -> Ints:
 
 
 class Numbering(Struct):
-    runs: Table = field(default_factory=lambda: Table(_WIDTH))
-    room: int = MOST_OPEN_RUNS
+    runs: Table = field(default_factory=lambda: Table(WIDTH))
+    kept: int = 0  # when room was last made
     # By channel and type. One that numbers its types apart has not restarted when a new type begins at 1.
     first_heard_us: dict[int, int] = {}
+    unclear: set[int] = set()  # streams in which a number that comes again shows no restart
 
     def add(self, streams: Ints, types: Ints, seqs: Ints, times_us: Ints) -> None:
         on_channel = streams % _TYPES == CHANNEL
@@ -63,18 +77,20 @@ class Numbering(Struct):
         self.add_runs(streams, seqs, seqs, times_us, times_us, types)
 
     def add_runs(self, *columns: Ints) -> None:
-        if self.runs.length > self.room:
+        if self.runs.length > self.kept + MOST_OPEN_RUNS:
             self._make_room()
-        self.runs.append(np.column_stack((*columns, np.zeros_like(columns[0]))))
+        self.runs.append(
+            np.column_stack((*columns, np.zeros((len(columns[0]), WIDTH - len(columns)), np.int64)))
+        )
 
     def has(self, numbers: Numbers, *, at_any_time: bool = False) -> Flags:
         """Whether each message lies within a run, by both its seq and its time."""
         streams, _, seqs, times_us = numbers
         runs, found = self.runs.read(), np.zeros(len(streams), np.bool_)
-        runs = runs[np.isin(runs[:, _STREAM], streams)]
-        runs = runs[np.argsort(runs[:, _STREAM])]
+        runs = runs[np.isin(runs[:, STREAM], streams)]
+        runs = runs[np.argsort(runs[:, STREAM])]
         starts, ends = (
-            np.searchsorted(runs[:, _STREAM], streams, side).tolist() for side in ("left", "right")
+            np.searchsorted(runs[:, STREAM], streams, side).tolist() for side in ("left", "right")
         )
         for row, (seq, time_us) in enumerate(zip(seqs.tolist(), times_us.tolist(), strict=True)):
             _, low, high, first_us, last_us, *_ = runs[starts[row] : ends[row]].T
@@ -85,26 +101,31 @@ class Numbering(Struct):
     def seqs_of(self, place: int, stream_type: int) -> Seqs | None:
         """None if it has used a number twice, so that numbers alone say nothing."""
         runs = self.runs.read()
-        runs = runs[runs[:, _STREAM] == place * _TYPES + stream_type]
-        runs = runs[np.argsort(runs[:, _LOW])]
-        steps = runs[1:, _LOW] - runs[:-1, _HIGH]
+        runs = runs[runs[:, STREAM] == place * _TYPES + stream_type]
+        runs = runs[np.argsort(runs[:, LOW])]
+        steps = runs[1:, LOW] - runs[:-1, HIGH]
         if not len(runs) or (steps < 1).any():
             return None
-        lows, highs = runs[np.append(True, steps > 1)], runs[np.append(steps > 1, True), _HIGH]
-        *lower, top = zip(lows[:, _LOW].tolist(), highs.tolist(), lows[:, _FIRST_US].tolist(), strict=True)
+        lows, highs = runs[np.append(True, steps > 1)], runs[np.append(steps > 1, True), HIGH]
+        *lower, top = zip(lows[:, LOW].tolist(), highs.tolist(), lows[:, FIRST_US].tolist(), strict=True)
         return Seqs(*top, [], lower)
 
     def new_gaps(self, passed_us: int, grace_us: int) -> Iterator[Gap]:
         """Each once, when every partition has passed the message beyond it by `grace_us`."""
         runs, counts = self._join(passed_us)
-        is_due = (runs[1:, _FIRST_US] + grace_us <= passed_us) & (runs[1:, _IS_TOLD] == 0)
-        for row in (1 + np.flatnonzero(is_due & (counts[1:] == counts[:-1]))).tolist():
-            runs[row, _IS_TOLD] = 1
-            place, stream_type = divmod(int(runs[row, _STREAM]), _TYPES)
-            low, high, time_us = runs[row - 1, _HIGH] + 1, runs[row, _LOW] - 1, runs[row, _FIRST_US]
-            gap = Gap(place, stream_type, int(low), int(high), int(time_us))
-            if not (
-                stream_type in _CANCELS.values() or _is_old_tail(runs, counts, row) or _has_cancels(runs, gap)
+        begins = begins_group(counts)
+        is_due = (runs[:, FIRST_US] + grace_us <= passed_us) & (runs[:, IS_TOLD] == 0)
+        for row in np.flatnonzero(is_due & (~begins | (runs[:, BEGINS_COUNT] == 1))).tolist():
+            runs[row, IS_TOLD] = 1
+            stream, beyond, _, time_us, *_ = runs[row].tolist()
+            low = FIRST_SEQ if begins[row] else int(runs[row - 1, HIGH]) + 1
+            gap = Gap(stream // _TYPES, stream % _TYPES, low, beyond - 1, time_us)
+            if not begins[row] and _goes_on_from_last_count(runs, counts, row):
+                self.unclear.add(stream)
+            elif (
+                gap.low <= gap.high
+                and gap.stream_type not in _CANCELS.values()
+                and not _has_cancels(runs, gap)
             ):
                 yield gap
 
@@ -113,79 +134,64 @@ class Numbering(Struct):
 
         A stream that is a single run has no gap, and is left out.
         """
-        runs = self.runs.read()
-        streams, is_passed = runs[:, _STREAM], runs[:, _FIRST_US] <= passed_us
-        is_joined = is_passed & (
-            (np.bincount(streams)[streams] > 1) | np.isin(streams % _TYPES, [*_CANCELS.values()])
-        )
-        joined, counts = _joined(*self._counted(runs[is_joined]))
-        self.runs.replace(np.concatenate((joined, runs[~is_joined])))
-        return self.runs.read()[: len(joined)], counts
+        everything = self.runs.read()
+        streams, is_passed = everything[:, STREAM], everything[:, FIRST_US] <= passed_us
+        is_cancels = np.isin(streams % _TYPES, [*_CANCELS.values()])
+        is_joined = is_passed & ((np.bincount(streams)[streams] > 1) | is_cancels)
+        if not is_joined.any():
+            return everything[:0], streams[:0]
+        runs, counts = self._counted(everything[is_joined])
+        # A gateway that reconnects may well lose its first messages. Without the clock, they may yet come.
+        for _ in range(_RESTARTS_AT_ONCE if passed_us < NEVER_US else 0):
+            may_be = ~np.isin(runs[:, STREAM], [*self.unclear]) & (runs[:, TYPE] < TRADE_CANCEL)
+            if not len(rows := first_fallbacks(runs, counts, may_be)):
+                break
+            runs[rows, BEGINS_COUNT] = 1
+            runs, counts = self._counted(runs)
+        runs, counts = joined(runs, counts)
+        self.runs.replace(np.concatenate((runs, everything[~is_joined])))
+        return self.runs.read()[: len(runs)], counts
 
     def _counted(self, runs: Ints) -> tuple[Ints, Ints]:
-        """With a number for each count of each stream."""
-        restarts = runs[:, _LOW] <= _FIRST_SEQ
-        for row in np.flatnonzero(restarts & (runs[:, _STREAM] % _TYPES == CHANNEL)).tolist():
-            stream, _, _, first_us, _, own_type, _ = runs[row].tolist()
-            restarts[row] = self.first_heard_us[stream - CHANNEL + own_type] < first_us
-        order = np.lexsort((~restarts, runs[:, _FIRST_US], runs[:, _STREAM]))
-        runs, restarts = runs[order], restarts[order]
-        restarts &= begins_group(runs[:, _STREAM], runs[:, _FIRST_US])
-        begins = restarts | begins_group(runs[:, _STREAM])
-        counts = np.cumsum(begins)
-        # A run that was joined before a restart within it had come holds numbers of both counts.
-        ends_us = np.append(
-            np.where(begins_group(runs[:, _STREAM]), NEVER_US, runs[:, _FIRST_US])[begins], NEVER_US
-        )
-        is_astride = runs[:, _LAST_US] > ends_us[counts]
-        later = runs[is_astride]
-        later[:, _FIRST_US], later[:, _LOW] = later[:, _LAST_US], np.maximum(later[:, _LOW], _FIRST_SEQ + 1)
-        runs[is_astride, _LAST_US] = ends_us[counts[is_astride]]
-        return np.concatenate((runs, later)), np.append(counts, counts[is_astride] + 1)
+        restarts = runs[:, LOW] <= FIRST_SEQ
+        on_channels = np.flatnonzero(restarts & (runs[:, STREAM] % _TYPES == CHANNEL))
+        began_us: dict[int, int] = {}
+        for row in on_channels[np.argsort(runs[on_channels, FIRST_US], kind="stable")].tolist():
+            stream, _, _, first_us, _, own_type, *_ = runs[row].tolist()
+            is_new_type = (
+                self.first_heard_us[stream - CHANNEL + own_type] >= first_us or own_type == HEARTBEAT
+            )
+            if (
+                began_us.setdefault(stream, first_us) < first_us
+                and is_new_type
+                and not runs[row, BEGINS_COUNT]
+            ):
+                restarts[row] = False
+                self.unclear.add(stream)
+        runs[restarts, BEGINS_COUNT] = 1
+        runs, counts, unclear = counted(runs, runs[:, BEGINS_COUNT] == 1)
+        self.unclear.update(unclear.tolist())
+        return runs, counts
 
     def _make_room(self) -> None:
         """Waits for no slow partition. If streams are full of holes, closes all but their first and last."""
         runs, _ = self._join(NEVER_US)
-        begins = begins_group(runs[:, _STREAM])
+        begins = begins_group(runs[:, STREAM])
         if len(runs) - begins.sum() > MOST_OPEN_RUNS // 2:
             before, after = places_in_groups(begins)
             kept = MOST_OPEN_RUNS // 8 // int((before == 1).sum())
-            closed = _spanning(runs, np.flatnonzero((before <= kept + 1) | (after < kept)))
+            closed = spanning(runs, np.flatnonzero((before <= kept + 1) | (after < kept)))
             self.runs.replace(np.concatenate((closed, self.runs.read()[len(runs) :])))
-        self.room = self.runs.length + MOST_OPEN_RUNS
+        self.kept = self.runs.length
 
 
-def _joined(runs: Ints, counts: Ints) -> tuple[Ints, Ints]:
-    if not len(runs):
-        return runs, counts
-    order = np.lexsort((runs[:, _FIRST_US], runs[:, _LOW], counts))
-    runs, counts = runs[order], counts[order]
-    # The highest seq so far within each count. A seq fills 63 bits, so its rank stands in for it.
-    highs, ranks = np.unique(runs[:, _HIGH], return_inverse=True)
-    reached = highs[np.maximum.accumulate(counts * len(highs) + ranks) % len(highs)]
-    begins = begins_group(counts)
-    begins[1:] |= runs[1:, _LOW] - 1 > reached[:-1]
-    return _spanning(runs, np.flatnonzero(begins)), counts[begins]
-
-
-def _spanning(runs: Ints, firsts: Ints) -> Ints:
-    """One run for each stretch of rows."""
-    spanning = runs[firsts]
-    for column, extreme in ((_HIGH, np.maximum), (_FIRST_US, np.minimum), (_LAST_US, np.maximum)):
-        spanning[:, column] = extreme.reduceat(runs[:, column], firsts)
-    return spanning
-
-
-def _is_old_tail(runs: Ints, counts: Ints, row: int) -> bool:
-    """A gateway that resends under new numbers seems to restart before its old count had ended."""
-    if runs[row, _FIRST_US] > runs[row - 1, _LAST_US]:
+def _goes_on_from_last_count(runs: Ints, counts: Ints, row: int) -> bool:
+    """As when one message was stamped afresh, or a resend under new numbers seems to restart early."""
+    first = int(np.searchsorted(counts, counts[row]))
+    earlier = runs[first - 1]
+    if not first or (earlier[STREAM], earlier[HIGH]) != (runs[row, STREAM], runs[row, LOW] - 1):
         return False
-    last_before = int(np.searchsorted(counts, counts[row])) - 1
-    earlier = runs[last_before]
-    return last_before >= 0 and (earlier[_STREAM], earlier[_HIGH]) == (
-        runs[row, _STREAM],
-        runs[row, _LOW] - 1,
-    )
+    return bool(runs[row, FIRST_US] <= runs[row - 1, LAST_US] or runs[first, LOW] > FIRST_SEQ)
 
 
 def _has_cancels(runs: Ints, gap: Gap) -> bool:
@@ -193,5 +199,5 @@ def _has_cancels(runs: Ints, gap: Gap) -> bool:
     if gap.stream_type not in _CANCELS:
         return False
     stream = gap.place * _TYPES + _CANCELS[gap.stream_type]
-    cancels = runs[slice(*np.searchsorted(runs[:, _STREAM], (stream, stream + 1)))]
-    return bool(((cancels[:, _LOW] <= gap.low) & (gap.high <= cancels[:, _HIGH])).any())
+    cancels = runs[slice(*np.searchsorted(runs[:, STREAM], (stream, stream + 1)))]
+    return bool(((cancels[:, LOW] <= gap.low) & (gap.high <= cancels[:, HIGH])).any())

@@ -44,7 +44,10 @@ def with_vi(*messages):
     ],
 )
 def test_a_cutoff_sees_the_trade_at_its_instant_and_not_the_one_after(name, previous, cutoff, at):
-    sent = trade(at, previous + 10, name), trade(f"{at}:00.000001", previous + 20, name)
+    sent = (
+        trade(at, previous + 10, name),
+        trade(f"{at}:0{int(cutoff == 'daily')}.000001", previous + 20, name),
+    )
     assert Replay(DECLARED, *sent, CLOSE).price(cutoff, name) == previous + 10
 
 
@@ -122,7 +125,7 @@ def test_a_fill_counts_up_to_its_own_products_cutoff():
         for name, price, times in (
             (FUTURE, 30_000, ("11:00", "11:00:01")),
             (BOND, 145, ("11:02", "11:02:01")),
-            (corn.name, 30_000, ("15:00", "15:00:01")),
+            (corn.name, 30_000, ("15:00", "15:00:02")),
         )
         for at in times
     ]

@@ -6,11 +6,16 @@ from handlers.engine import Engine
 from handlers.intake.source import Tolerances
 from tests.support.flows import (
     FUTURE,
+    GOLD,
     INSTRUMENTS,
     MONDAY,
+    TUESDAY,
     Replay,
     balance,
+    changes,
+    command,
     fill,
+    folder,
     heartbeat,
     message,
     tick,
@@ -100,3 +105,78 @@ def test_what_a_silent_partition_brings_afterwards_is_late_and_its_later_runs_ar
 def test_a_silence_record_does_nothing_if_the_feed_spoke_first():
     cluster = Cluster().send_to_all(heartbeat("11:02")).send("slow", message("silence", "11:02"))
     assert (cluster.all("alert", kind="silent_source"), cluster.margin("intraday").silent_sources) == ([], ())
+
+
+@pytest.mark.parametrize(
+    "odd", [trade("14:00", 12_100, GOLD), fill("14:00", "B-HOUSE", 1, 30_000), tick("08-06 10:00", 30_000)]
+)
+@pytest.mark.parametrize("before", [[], [trade("10:00", 30_000)]], ids=["first", "among others"])
+def test_one_misdated_line_in_a_file_fires_nothing(odd, before):
+    replay = Replay(*before, odd, b"not a message", trade("10:59", 29_900))
+    assert replay.runs() == []
+    assert (replay.send(heartbeat("11:02")).price("intraday"), replay.all("late")) == (29_900, [])
+
+
+def test_a_misdated_line_still_counts_at_its_own_time():
+    replay = Replay(trade("14:00", 12_100, GOLD), trade("10:00", 30_000), heartbeat("15:15"))
+    assert (replay.price("intraday", GOLD), replay.price("daily", GOLD)) == (12_000, 12_100)
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "late"),
+    [("10:58", "10:50", 1), ("10:57:59", "10:50", 0), ("10:00", "10:58", 1), ("10:00", "10:57:59", 0)],
+)
+def test_a_line_within_five_minutes_of_either_neighbour_moves_the_clock(before, after, late):
+    replay = Replay(trade(before, 30_000), trade("11:03", 30_000), trade(after, 30_000), heartbeat("11:03"))
+    assert len(replay.all("late")) == late
+
+
+def test_a_command_finds_the_run_made_that_the_line_before_it_had_fired():
+    sent = (
+        trade("10:00", 30_000),
+        trade("11:30", 30_000),
+        command("override_price", "2030-01-01 00:00", instrument=FUTURE, price=1),
+    )
+    assert Replay(*sent).price("intraday") == 30_000
+
+
+def shared_by_two():
+    return Cluster(
+        ["marginwatch.trades/0", "marginwatch.quotes/0"], start=folder(channels={"trades": ["A", "B"]})
+    )
+
+
+@pytest.mark.parametrize("passing", [heartbeat("11:02"), trade("11:02:02", 30_000), tick("11:02:02", 30_000)])
+def test_a_partition_with_declared_channels_passes_when_the_slowest_has(passing):
+    cluster, trades = shared_by_two().send("marginwatch.quotes/0", heartbeat("15:00")), "marginwatch.trades/0"
+    cluster.send(
+        trades,
+        heartbeat("15:00") | {"channel": "A"},
+        trade("15:00", 30_000),
+        heartbeat("15:00") | {"channel": "C"},
+    )
+    cluster.commit(trades)
+    cluster.crash_intake(trades)
+    assert cluster.send(trades, trade("10:59", 29_900, channel="B")).runs() == []
+    assert (cluster.send(trades, passing | {"channel": "B"}).runs(), cluster.price("intraday")) == (
+        ["intraday"],
+        29_900,
+    )
+
+
+def test_a_heartbeat_with_no_channel_speaks_for_all_that_are_declared():
+    assert shared_by_two().send_to_all(heartbeat("11:02")).runs() == ["intraday"]
+
+
+def test_a_silent_channel_is_named():
+    cluster = shared_by_two().send_to_all(heartbeat("11:30") | {"channel": "A"})
+    alert = cluster.send("marginwatch.trades/0", message("silence", "11:02")).one(
+        "alert", kind="silent_source"
+    )
+    assert "on channel B;" in alert.detail
+
+
+def test_a_file_waits_for_every_declared_channel_on_later_days_too():
+    replay = Replay(heartbeat("15:16"), channels={"trades": ["A"], "accounts": ["B"]}).open(changes(TUESDAY))
+    assert replay.send(heartbeat("08-06 11:02") | {"channel": "A"}).runs(TUESDAY) == []
+    assert replay.send(heartbeat("08-06 11:02") | {"channel": "B"}).runs(TUESDAY) == ["intraday"]

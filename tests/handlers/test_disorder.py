@@ -4,6 +4,7 @@ import random
 from collections import Counter
 from datetime import datetime, timedelta
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -21,6 +22,8 @@ from tests.support.flows import (
     WEDNESDAY,
     Replay,
     balance,
+    bust,
+    cancel_of,
     changes,
     command,
     fill,
@@ -82,12 +85,45 @@ def a_feed(chance):
     feed, seqs = [], Counter()
     for time in times:
         sent = a_message(chance, f"{time:%m-%d %H:%M:%S}")
-        close = "15:02:00" if sent.get("instrument") == BOND else "15:15:00"
+        bell = int(sent["type"] in ("trade", "fill"))
+        close = f"15:02:0{bell}" if sent.get("instrument") == BOND else f"15:15:0{bell}"
         day = time.day + (f"{time:%H:%M:%S}" > close)
         stream = day, sent["type"], sent.get("account") or sent.get("instrument")
         seqs[stream] += 1
         feed.append(sent | {"seq": seqs[stream]})
     return feed
+
+
+def as_an_exchange_sends_it(chance, feed):
+    """Numbered by channel, with a restart, refs, prints with no seq, cancels and slips."""
+    mixed = []
+    for count, sent in enumerate(feed):
+        sent = sent | {"channel": chance.choice("AB"), "ref": f"R{count}" if count % 2 else None}
+        if sent["type"] == "trade" and chance.random() < 0.1:
+            sent["price"] *= 10
+        mixed.append(sent)
+        if sent["type"] in ("trade", "fill") and chance.random() < 0.4:
+            at = datetime.fromisoformat(sent["time"]) + timedelta(seconds=chance.choice([0, 1, 600, 4000]))
+            mixed.append({"time": at.isoformat(), "of": sent})
+    mixed.sort(key=lambda sent: sent["time"])
+    seqs, restart = Counter(), chance.choice(mixed)["time"]
+    for sent in mixed:
+        if "of" not in sent:
+            is_print = "account" not in sent
+            count = sent["channel"], is_print, is_print and sent["time"] >= restart
+            sent["channel"] += "-prints" * is_print
+            if is_print and sent["ref"] and chance.random() < 0.3:
+                sent["seq"] = None
+            else:
+                sent["seq"] = seqs[count] = seqs[count] + 1 + (seqs[count] > 0 and chance.random() < 0.1)
+    return [_cancel(sent["of"], sent["time"]) if "of" in sent else sent for sent in mixed]
+
+
+def _cancel(sent, time):
+    named, at = sent["ref"] or sent["seq"], f"{datetime.fromisoformat(time):%m-%d %H:%M:%S}"
+    if sent["type"] == "fill":
+        return cancel_of(sent, at, named)
+    return bust(at, named, sent["instrument"], channel=sent["channel"])
 
 
 def some_commands(chance):
@@ -113,7 +149,7 @@ def plainly(feed, commands):
 def scatter(chance, cluster, feed, day):
     """That date's messages: each once on time, by any partition; and repeats, however late."""
     dated = [sent for sent in feed if sent["time"].startswith(str(day))]
-    dated.sort(key=lambda sent: datetime.fromisoformat(sent["time"]).timestamp() + chance.uniform(0, 1.9))
+    dated.sort(key=lambda sent: datetime.fromisoformat(sent["time"]).timestamp() + chance.uniform(0, 0.9))
     for count, sent in enumerate(dated):
         repeats = chance.sample(dated[:count], min(count, chance.choice([0, 0, 1, 3])))
         cluster.write(chance.choice(cluster.layout.sources), sent, *repeats)
@@ -157,11 +193,13 @@ def in_any_order(chance, cluster, feed, commands):
             step(what, chance.randint(1, 8)) if step == cluster.read else step(what)
 
 
-@settings(max_examples=25, deadline=None)
+@pytest.mark.parametrize("is_tidy", [True, False])
+@settings(max_examples=20, deadline=None)
 @given(seed=st.integers(0, 2**32), partitions=st.integers(1, 3), shards=st.integers(1, 3))
-def test_workers_publish_what_replay_does_and_one_content_for_each_id(seed, partitions, shards):
+def test_workers_publish_what_replay_does_and_one_content_for_each_id(is_tidy, seed, partitions, shards):
     chance = random.Random(seed)
     feed, commands = a_feed(chance), some_commands(chance)
+    feed = feed if is_tidy else as_an_exchange_sends_it(chance, feed)
     cluster = Cluster([f"feed/{number}" for number in range(partitions)], shards, FIRST_DAY)
     in_any_order(chance, cluster, feed, commands)
     expected = plainly(feed, commands)

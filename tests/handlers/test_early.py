@@ -19,7 +19,7 @@ from tests.support.markets import instrument
 from tests.support.partitions import Cluster
 
 
-@pytest.mark.parametrize(("at", "monday"), [("15:15", 12_100), ("15:15:00.000001", 12_000)])
+@pytest.mark.parametrize(("at", "monday"), [("15:15:01", 12_100), ("15:15:01.000001", 12_000)])
 def test_a_trade_after_the_close_prices_the_next_day_only(at, monday):
     replay = Replay(trade(at, 12_100, GOLD), heartbeat("15:20")).open(changes(TUESDAY))
     replay.send(heartbeat("08-06 11:02"))

@@ -14,13 +14,18 @@ from models.events import Event
 from streams.checkpoints import newest_manifest, restored
 from tests.handlers.format_1.generate import HERE, TUESDAY_FOLDER
 from tests.handlers.format_2 import generate as format_2
+from tests.handlers.format_2 import generate_noon
+from tests.handlers.format_3 import generate as format_3
 from tests.support.by_hand import black
 from tests.support.flows import (
+    GOLD,
     TUESDAY,
     Numbering,
     Published,
     Replay,
     balance,
+    bust,
+    fill,
     heartbeat,
     moment,
     quote,
@@ -80,6 +85,50 @@ def test_a_format_2_state_still_knows_where_the_index_stood_and_what_a_stub_is()
     published.events = list(Engine(load_state(format_2.HERE)).feed(map(Numbering().line, sent)))
     volatility = published.one("settlement_price", instrument=format_2.CALL).volatility
     assert black("call", 30_000, 30_000, 39, volatility) == pytest.approx(1_955, abs=0.01)
+
+
+def noon():
+    published, engine = Published(), Engine(load_state(generate_noon.HERE))
+
+    def send(*messages):
+        published.events += engine.feed(map(Numbering().line, messages))
+        return published
+
+    return send
+
+
+def test_a_day_begun_under_format_2_knows_its_morning_again_and_goes_on():
+    restarted = (
+        trade("14:00", 12_200, GOLD, 4, seq=1),
+        fill("14:00", "A-HOUSE", 1, 30_000, seq=1, channel="B"),
+    )
+    published = noon()(*generate_noon.MORNING, *restarted, heartbeat("15:16"))
+    assert published.all("late") == published.all("rejected") == []
+    assert published.price("daily", GOLD) == (3 * 12_000 + 12_100 + 4 * 12_200) / 8 + 0.5
+    assert (published.margin("daily").risk, published.margin("daily").deposited) == (4_000_000, 2_500_000)
+    assert [event.stage for event in published.all("span_trigger")] == ["confirmed"]
+
+
+def test_a_day_begun_under_format_2_still_tells_what_is_new_what_differs_and_what_is_beyond_reach():
+    missing, other = trade("10:00", 12_400, GOLD, 4, seq=2), fill("12:30", "A-HOUSE", 5, 30_000, seq=1)
+    published = noon()(missing, other, bust("12:30", 1), heartbeat("15:16"))
+    assert (published.one("late").id, published.price("daily", GOLD)) == (
+        f"2024-08-05:late:trade:{GOLD}:2:r1",
+        12_213,
+    )
+    assert "seq 1 is that of another fill" in published.one("rejected").cause
+    assert published.one("alert", kind="unmatched_cancel").subject == "NK225F-2409"
+
+
+def test_a_format_3_state_still_has_its_cancels_its_reruns_and_its_open_questions():
+    published = Published()
+    published.events = list(
+        Engine(load_state(format_3.HERE)).feed(map(Numbering().line, format_3.AFTERWARDS))
+    )
+    assert published.price("intraday", revision=3) == 29_900
+    assert published.margin("intraday", revision=3).risk == published.margin("daily").risk == 2_000_000
+    assert published.all("late") == published.all("rejected") == published.all("alert", kind="seq_gap") == []
+    assert [event.stage for event in published.all("span_trigger")] == ["cancelled", "lapsed"]
 
 
 def test_a_format_from_a_later_release_is_refused_by_its_number():

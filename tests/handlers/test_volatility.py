@@ -1,7 +1,6 @@
 """From quotes to volatilities. Options expire in 39 days, and were worth a volatility of 20% yesterday."""
 
 import pytest
-from msgspec.msgpack import encode
 
 from handlers.queries.explaining import Limits
 from handlers.queries.questions import Questions
@@ -151,9 +150,11 @@ def test_what_is_kept_of_the_underlyings_path_does_not_grow_with_prints():
     def stored_bytes(a_minute):
         times = [f"10:{minute:02}:00.{part:06}" for minute in range(30) for part in range(a_minute)]
         sent = [each for at in times for each in (tick(at, 30_000), trade(at, 30_000))]
-        return len(encode(Replay(*sent, instruments=LISTED).engine.machines.market[0].days[MONDAY].minutes))
+        market = Replay(*sent, instruments=LISTED).engine.machines.market[0].days[MONDAY]
+        minutes = market.candidates(0).minutes
+        return len(minutes.indices["NK225"] + minutes.futures[FUTURE])
 
-    assert 2 * 30 * 48 < stored_bytes(2) == stored_bytes(50)
+    assert stored_bytes(2) == stored_bytes(150) == 2 * 30 * 48
 
 
 def test_each_stale_index_is_one_alert_at_a_cut_off_and_all_securities_are_one():

@@ -93,6 +93,17 @@ def fill(at, account, bought, price, instrument=FUTURE, **fields):
     return message("fill", at, **owner | terms | {"instrument": instrument} | fields)
 
 
+def bust(at, cancels, instrument=FUTURE, **fields):
+    return message("trade_cancel", at, instrument=instrument, cancels=cancels, **fields)
+
+
+def cancel_of(sent, at, cancels=None, **fields):
+    """Of a fill, by its ref or else its seq."""
+    terms = {name: value for name, value in sent.items() if name not in ("seq", "ref")}
+    named = sent.get("ref", sent.get("seq")) if cancels is None else cancels
+    return terms | message("fill_cancel", at, cancels=named, **fields)
+
+
 def balance(at, account, deposited, **fields):
     owner = {"participant": account.partition("-")[0], "account": account}
     return message("collateral", at, **owner | {"deposited": deposited} | fields)
@@ -103,7 +114,7 @@ def command(of_type, at, day=MONDAY, **fields):
 
 
 class Numbering:
-    """Turns messages into lines, giving each the next seq of its stream unless it has one."""
+    """Turns messages into lines, giving each the next seq of its stream unless it has one, or None."""
 
     def __init__(self):
         self._counts = Counter()
@@ -112,7 +123,7 @@ class Numbering:
         if isinstance(sent, bytes):
             return sent
         name = sent.get("account") or sent.get("instrument") or sent.get("index")
-        if name and "seq" not in sent and "why" not in sent:
+        if name and "seq" not in sent and not {"why", "cancels"} & sent.keys():
             self._counts[sent["type"], name] += 1
             sent = sent | {"seq": self._counts[sent["type"], name]}
         return json.dumps(sent).encode()

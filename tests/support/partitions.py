@@ -82,6 +82,9 @@ class Cluster(Published):
         if self._may_unpark(source):
             source.resume_at(source.resume_position)
         self._router.read(source, self.topics[partition][source.offset : source.offset + records])
+        if source.offset == len(self.topics[partition]):
+            source.commands_cleared = len(self.topics[COMMANDS])
+        source.commands_cleared = source.commands_cleared or 0
         self._publish(partition, self._router.flush([source], len(self.topics[COMMANDS])))
 
     def deliver(self, way):
@@ -111,7 +114,8 @@ class Cluster(Published):
 
     def _has_unread(self, partition):
         source = self.sources[partition]
-        return source.offset < len(self.topics[partition]) or self._may_unpark(source)
+        is_cleared = (source.commands_cleared or 0) == len(self.topics[COMMANDS])
+        return source.offset < len(self.topics[partition]) or self._may_unpark(source) or not is_cleared
 
     def _may_unpark(self, source):
         return source.parked_under is not None and source.parked_under < self._days.days[-1]
