@@ -29,7 +29,7 @@ def as_gateways_write(schema: Schema) -> Schema:
         properties["seq"]["anyOf"].append(_OWN_FIELD)
     if schema.get("additionalProperties") is False:
         properties["channel"] = {"description": "Any message may name its channel."}
-    wide = schema | {"properties": properties}
+    wide: Schema = schema | {"properties": properties}
     if kind in ("fill", "collateral"):
         wide["allOf"] = [_one_of(seq={"not": _BLANK}, ref=_LABEL)]
     if kind == "collateral":

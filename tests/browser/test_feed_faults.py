@@ -16,9 +16,7 @@ pytestmark = pytest.mark.browser
 MARKUP_REF = '<img src="x">'
 
 
-def test_cancels_and_blindness_show_and_a_late_rerun_lifts_the_emergency(
-    page, pipeline, tmp_path
-):
+def test_cancels_and_blindness_show_and_a_late_rerun_lifts_the_emergency(page, pipeline, tmp_path):
     def play(*messages):
         (tmp_path / "feed.jsonl").write_text("".join(json.dumps(each) + "\n" for each in messages))
         pipeline.run("feed", tmp_path / "feed.jsonl")
