@@ -1,12 +1,14 @@
 """A calm feed: half trades and half quotes, spread evenly over every instrument, one to a record."""
 
+import itertools
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import time
 from typing import NamedTuple
 
 import numpy as np
 from aiokafka.partitioner import murmur2
+from msgspec import json
 
 from benchmarks.lab import require
 from benchmarks.service import Service
@@ -22,6 +24,7 @@ from streams.settings import KafkaSettings
 
 _TOPICS = {"trade": topics.TRADES, "quote": topics.QUOTES}
 _SPACING_US = 50
+_TRADES_A_CANCEL, _PRINTS_A_REPEAT = 1000, 100
 
 Stream = tuple[str, str]  # type, instrument
 
@@ -31,6 +34,7 @@ class Sent(NamedTuple):
     seq: int
     yen: int  # a trade's price or a quote's bid; the ask is one more
     line: bytes
+    place: int = 0  # among its stream's prints, from 1, where that is not its seq
 
 
 class Prints:
@@ -63,9 +67,32 @@ class Prints:
         """Keyed by instrument, and partitioned as Kafka's own client would."""
         names = {kind: kafka.topic(topic) for kind, topic in _TOPICS.items()}
         parcel: Parcel = defaultdict(list)
-        for (kind, name), _, _, line in prints:
+        for (kind, name), _, _, line, _ in prints:
             parcel[names[kind], self._hashes[name] % kafka.partitions].append((name.encode(), line))
         return parcel
+
+
+class Channel:
+    """Sends prints as an exchange would: one count for all, refs, repeats, and trades that it then cancels."""
+
+    def __init__(self) -> None:
+        self._seqs, self._trades = itertools.count(1), itertools.count(1)
+
+    def send(self, prints: Iterable[Sent]) -> Iterator[Sent]:
+        for sent in prints:
+            fields = json.decode(sent.line) | {"channel": "A"}
+            if sent.stream[0] == "trade" and next(self._trades) % _TRADES_A_CANCEL == 0:
+                cancelled = self._numbered(sent, fields | {"quantity": 7})
+                yield cancelled
+                yield self._numbered(sent, fields | {"type": "trade_cancel", "cancels": cancelled.seq})
+            sent = self._numbered(sent, fields)
+            yield from [sent] * (1 + (sent.seq % _PRINTS_A_REPEAT == 0))
+
+    def _numbered(self, sent: Sent, fields: dict[str, object]) -> Sent:
+        seq = next(self._seqs)
+        return Sent(
+            sent.stream, seq, sent.yen, json.encode(fields | {"seq": seq, "ref": f"T{seq}"}), sent.seq
+        )
 
 
 def last_of(prints: Iterable[Sent]) -> dict[Stream, Sent]:
@@ -80,7 +107,8 @@ async def require_saved(service: Service, last: dict[Stream, Sent]) -> None:
         (day,) = shard.days.values()
         for name, seen in day.candidates(DAILY_SLOT).instruments.items():
             if seen.last_trade:
-                require(seen.volume == seen.last_trade.seq, f"the volume of {name}")
+                sent = last["trade", name]
+                require(seen.volume == (sent.place or sent.seq), f"the volume of {name}")
                 saved["trade", name] = seen.last_trade.seq, seen.last_trade.units // UNITS_PER_YEN
             if seen.mid:
                 saved["quote", name] = seen.mid.seq, seen.mid.units // UNITS_PER_YEN // 2

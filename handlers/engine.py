@@ -117,6 +117,7 @@ class Engine:
         # No missing tick can come now, so a breach need wait no longer.
         nudges = Output()
         nudges.broadcast("market", self._layout.market_shards, Nudge(is_end_of_file=True))
+        nudges.broadcast("books", self._layout.books_shards, Nudge(is_end_of_file=True))
         yield from self._settle(nudges)
 
     def _read_parked(self) -> Iterator[Event]:

@@ -43,7 +43,7 @@ class Batch(_Frame, frozen=True):
 
 
 class Nudge(_Frame, frozen=True):
-    """To a market shard: stop waiting for the ticks missing before a breach."""
+    """To a shard: stop waiting for the ticks missing before a breach."""
 
     is_end_of_file: bool = False  # so what was found wrong need wait for no clock either
 
@@ -196,7 +196,7 @@ class QuoteTally(Struct, frozen=True):
 
 
 class Findings(_Frame, frozen=True):
-    """A market shard to settlement: all that it has found up to `passed_us`, and not yet sent."""
+    """A market or books shard to settlement: all that it has found up to `passed_us`, and not yet sent."""
 
     day: date
     shard: int
@@ -205,6 +205,7 @@ class Findings(_Frame, frozen=True):
     findings: list[Finding]
     tallies: list[QuoteTally]
     is_end_of_file: bool
+    is_of_books: bool = False
 
 
 class FillBands(_Frame, frozen=True):
@@ -214,6 +215,7 @@ class FillBands(_Frame, frozen=True):
     revision: int  # of the day's directory
     edition: int
     bands: dict[str, Band]
+    runs_us: tuple[int, ...]
 
 
 class AddOns(Struct, frozen=True):

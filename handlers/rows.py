@@ -6,6 +6,7 @@ Each starts (name, seq, time_us, slot). The slot is the first cut-off for which 
 
 import struct
 from datetime import date
+from functools import lru_cache
 from hashlib import blake2b
 from typing import Literal, get_args
 
@@ -77,7 +78,6 @@ class Note(Struct, frozen=True, array_like=True, gc=False):
 
     channel: str = ""
     ref: str = ""
-    participant: str = ""
     text: str = ""
     place: str = ""
     cancels: int | str = ""
@@ -104,7 +104,7 @@ class Rows(Struct, omit_defaults=True):
     def label(self, code: int, row: int, channel: str | None, ref: str | None) -> None:
         if channel or ref:
             labels = self.labels.get(code) or self.labels.setdefault(code, bytearray())
-            labels += pack_labels(row, label_of(channel), label_of(ref))
+            labels += pack_labels(row, _channel_label(channel), label_of(ref))
 
     def number(self, name: str, stream: int, code: int, seq: int, time_us: int) -> None:
         numbers = self.numbers.get(name) or self.numbers.setdefault(name, bytearray())
@@ -131,6 +131,9 @@ class LateMessage(Struct, frozen=True):
 def label_of(text: str | None) -> int:
     """A channel or a ref as a number. Stored state depends on this, so it can never change."""
     return int.from_bytes(blake2b(text.encode(), digest_size=8).digest(), signed=True) if text else NO_LABEL
+
+
+_channel_label = lru_cache(maxsize=1024)(label_of)
 
 
 def in_place_of_seq(beyond_ns: int, kind: int = AUCTION) -> int:

@@ -109,6 +109,12 @@ def _label(value: object) -> object:
     return f"{text[: LONGEST_NAME - 17]}~{hashlib.sha256(ascii(text).encode()).hexdigest()[:16]}"
 
 
+def _cancelled(value: object) -> object:
+    """A number stays one, since that says that it is more likely a seq than a ref."""
+    value = _whole(value) if isinstance(value, _Fraction) else value
+    return value if _is_seq(value) else _label(value)
+
+
 def _holdings(value: object) -> object:
     if not isinstance(value, list):
         return value
@@ -140,6 +146,6 @@ _READINGS: dict[str, Callable[[Any], object]] = {
     **dict.fromkeys(("final", "special_quotation", "include_late"), _flag),
     **dict.fromkeys(("instrument", "far", "index", "participant", "account", "asset"), _name),
     **dict.fromkeys(("channel", "ref"), _label),
-    "cancels": lambda value: _label(_whole(value) if isinstance(value, _Fraction) else value),
+    "cancels": _cancelled,
     "holdings": _holdings,
 }

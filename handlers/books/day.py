@@ -10,6 +10,7 @@ from msgspec import Struct, field, structs
 from handlers.books.book import Book
 from handlers.books.entries import Entries
 from handlers.codec import Packed, encode
+from handlers.findings import FindingLog
 from handlers.frames import BooksOpening, FillBands, Snapshot
 from handlers.output import Output
 from handlers.rows import SLOTS, BalanceRow, FillRow, Rows
@@ -80,6 +81,9 @@ class BookDay(Struct):
     bands: FillBands | None = None
     bands_awaited: int = 0  # a revision of the day's directory
     unchecked: list[Rows] = []
+    findings: FindingLog = field(default_factory=FindingLog)
+    # What reruns have moved from this day's fills into the day before, by how many folders had been opened.
+    taken_back: dict[int, Traded] = {}
 
     @property
     def awaits_bands(self) -> bool:
@@ -132,3 +136,10 @@ def _add(traded: Traded, account: str, instrument: str, bought: int, paid: Decim
     positions = traded.setdefault(account, {})
     net, cost = positions.get(instrument, (0, Decimal(0)))
     positions[instrument] = net + bought, cost + paid
+
+
+def reversed_trades(traded: Traded) -> Traded:
+    return {
+        account: {name: (-net, -cost) for name, (net, cost) in held.items()}
+        for account, held in traded.items()
+    }

@@ -1,14 +1,14 @@
 """Takes a cancelled fill out of the book, by posting its reverse at the cancel's own cut-off."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date
 
 from handlers.books.entries import Entry, OpenCancel, Posting, Terms, key_by_number, key_of
 from handlers.books.ledger import Deferred, Ledger
-from handlers.frames import Snapshot
-from handlers.output import Output, examples
-from handlers.rows import Note
+from handlers.findings import cancel_named
+from handlers.frames import Finding
+from handlers.output import Output
+from handlers.rows import DAILY_SLOT, Note
 from models.events import Rejected, event_id
 from models.messages import seq_in
 from models.prices import from_units, plain
@@ -46,7 +46,7 @@ class FillCancels:
             # If that fill was cancelled already, one of today's with the same number may still be on its way.
             cancel.is_told = True
             return was_standing
-        named = self._named(day, cancel)
+        named = self._fills_named(day, cancel)
         if not named or (before and not self.ledger.day(before).latest_run("daily")):
             return False
         instrument, bought, units = named[0][1].terms
@@ -55,12 +55,31 @@ class FillCancels:
         reject_once(self.ledger, day, key_of(_key(cancel)), cancel.note, cause, self.out)
         return True
 
+    def review(self, day: date, passed_us: int) -> None:
+        """Tells of those that have found no fill by their cut-off. Each is kept, and counts if one comes."""
+        book = self.ledger.day(day)
+        for waiting in book.entries.open_cancels.values():
+            for cancel in [cancel for cancel in waiting if not cancel.is_told]:
+                slot = cancel.posting[1] if cancel.posting[0] == day else DAILY_SLOT
+                due_us = book.bands.runs_us[slot] if book.bands else cancel.time_us
+                if due_us > passed_us:
+                    continue
+                if self.settle(day, cancel):
+                    waiting.remove(cancel)
+                elif not cancel.is_told:
+                    cancel.is_told = True
+                    book.findings.note(
+                        Finding(due_us, "unmatched_cancel", cancel.account, _named(cancel)),
+                        slot,
+                        _key(cancel),
+                    )
+
     def undo(self, day: date, key: int, account: str, fill: Entry) -> None:
         if fill.cancelled_at:
             reversal = Deferred(account, fill.cancelled_at, fill.cancelled_at, _reversed(fill.terms))
             self.ledger.unpost(f"{day}:{key}:cancel", reversal)
 
-    def _named(self, day: date, cancel: OpenCancel) -> list[tuple[int, Entry]]:
+    def _fills_named(self, day: date, cancel: OpenCancel) -> list[tuple[int, Entry]]:
         entries, note = self.ledger.day(day).entries, cancel.note
         key, seq = entries.with_ref("fill", cancel.account, str(note.cancels)), seq_in(note.cancels)
         by_ref = [(key, entries.by_identity[key])] if key in entries.by_identity else []
@@ -79,7 +98,8 @@ class FillCancels:
     def _reverse_named(self, day: date, cancel: OpenCancel) -> bool | None:
         """Whether the fill had stood until now. None if that day has no such fill."""
         key, fill = next(
-            ((key, fill) for key, fill in self._named(day, cancel) if fill.terms == cancel.terms), (0, None)
+            ((key, fill) for key, fill in self._fills_named(day, cancel) if fill.terms == cancel.terms),
+            (0, None),
         )
         if fill is None:
             return None
@@ -97,31 +117,14 @@ class FillCancels:
                 reversal.taken_on = day
             self.ledger.post(f"{day}:{key}:cancel", reversal)
             if posted > counted_from:
-                self._report_counted(counted_from, cancel.note.participant)
+                self._report_counted(counted_from, cancel)
         return was_standing
 
-    def _report_counted(self, counted_from: Posting, participant: str) -> None:
-        day, cutoff = counted_from[0], CUTOFFS[counted_from[1]]
-        detail = f"a fill was cancelled after the {cutoff} cut-off had counted it; rerun with include_late"
-        self.out.alert(day, "cancelled_after_cutoff", participant, detail, "fill", cutoff)
-
-
-def review_open_cancels(ledger: Ledger, run: Snapshot, out: Output) -> None:
-    """One alert for each participant. Such a cancel is kept, and counts if its fill comes after all."""
-    entries, cancels = ledger.day(run.day).entries, FillCancels(ledger, out)
-    unmatched = defaultdict(list)
-    for key, waiting in list(entries.open_cancels.items()):
-        waiting = entries.open_cancels[key] = [each for each in waiting if not cancels.settle(run.day, each)]
-        for cancel in waiting:
-            if not cancel.is_told and cancel.posting <= (run.day, CUTOFFS.index(run.cutoff)):
-                cancel.is_told = True
-                unmatched[cancel.note.participant].append(f"{cancel.note.cancels} of {cancel.account}")
-    for participant, named in sorted(unmatched.items()):
-        detail = (
-            f"{len(named):,} of its cancels found no fill by the {run.cutoff} cut-off, and changed nothing: "
-            f"{examples(sorted(named))}"
-        )
-        out.alert(run.day, "unmatched_cancel", participant, detail, "fill", run.cutoff, revision=run.revision)
+    def _report_counted(self, counted_from: Posting, cancel: OpenCancel) -> None:
+        day, slot = counted_from
+        example = f"{_named(cancel)}, whose fill counted from the {CUTOFFS[slot]} cut-off of {day}"
+        finding = Finding(cancel.time_us, "cancelled_after_cutoff", cancel.account, example)
+        self.ledger.day(day).findings.note(finding, slot, example)
 
 
 def reject_once(ledger: Ledger, day: date, key: int, note: Note, cause: str, out: Output) -> None:
@@ -132,6 +135,10 @@ def reject_once(ledger: Ledger, day: date, key: int, note: Note, cause: str, out
         out.events.append(
             Rejected(id=name, trading_day=day, message=note.text, place=note.place, cause=cause)
         )
+
+
+def _named(cancel: OpenCancel) -> str:
+    return cancel_named(cancel.note.cancels, cancel.note.channel, cancel.time_us)
 
 
 def _key(cancel: OpenCancel) -> int:

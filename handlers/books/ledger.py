@@ -64,11 +64,17 @@ class Ledger(Struct):
             if item.terms:
                 add_trade(traded, item.account, *item.terms)
             if slot == DAILY_SLOT:
-                self._trade(item, -1)
-                item.taken_on = run.day
+                self._take_back(item, run.day)
         self.days[run.day].amendments.setdefault(run.cutoff, []).append(
             Amendment(run.revision, traded, statements)
         )
+
+    def _take_back(self, item: Deferred, day: date) -> None:
+        later = self.day(item.posted[0])
+        if item.taken_on is None and item.terms and later.openings:
+            add_trade(later.taken_back.setdefault(len(later.openings), {}), item.account, *item.terms)
+        self._trade(item, -1)
+        item.taken_on = day
 
     def _trade(self, item: Deferred, sign: int) -> None:
         if item.taken_on is None and item.terms:

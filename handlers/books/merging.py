@@ -1,6 +1,6 @@
 """Lays a day folder's accounts over the book that was carried. What the folder gives wins."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from datetime import date
 from decimal import Decimal
 
@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from handlers.books.book import Book, Positions
+from handlers.books.day import Traded
 from handlers.merging import disagreement
 from models.accounts import AccountReference, Holding, PositionRows
 from models.columns import Ints
@@ -36,6 +37,27 @@ def merged_book(carried: Book, given: AccountReference) -> Book:
         {name: held for name, held in (carried.holdings | given.holdings).items() if held},
         Positions.of(list(column_of), positions),
     )
+
+
+def with_trades(book: Book, traded: Traded, gone: Container[str]) -> Book:
+    """Without those in contracts that have gone."""
+    nets = [
+        (account, name, net)
+        for account, held in traded.items()
+        for name, (net, _) in held.items()
+        if name not in gone
+    ]
+    if not nets:
+        return book
+    row_of = {account.name: row for row, account in enumerate(book.accounts)}
+    names = list(dict.fromkeys((*book.positions.instruments, *(name for _, name, _ in nets))))
+    column_of = {name: column for column, name in enumerate(names)}
+    rows, columns, bought = np.array(
+        [(row_of[account], column_of[name], net) for account, name, net in nets]
+    ).T
+    held = book.positions.matrix(column_of, len(row_of))
+    added = csr_array((bought, (rows.astype(np.int32), columns.astype(np.int32))), shape=held.shape)
+    return Book(book.accounts, book.holdings, Positions.of(names, held + added))
 
 
 def book_disagreements(day: date, carried: Book, merged: Book) -> Iterator[Disagreement]:

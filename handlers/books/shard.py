@@ -10,15 +10,15 @@ from handlers.books.book import NO_BOOK, Book, columns_of
 from handlers.books.booking import Booking
 from handlers.books.calls import issue_calls
 from handlers.books.carry import closing_book, restated_balances
-from handlers.books.day import BookDay
-from handlers.books.fill_cancels import review_open_cancels
+from handlers.books.day import BookDay, reversed_trades
+from handlers.books.fill_cancels import FillCancels
 from handlers.books.ledger import Deferred, Ledger
 from handlers.books.life import CallLives
-from handlers.books.merging import book_disagreements, merged_book
+from handlers.books.merging import book_disagreements, merged_book, with_trades
 from handlers.books.runs import detail_events, margin_run, report_incomplete
 from handlers.clocks import ShardClock, late_event
 from handlers.codec import Packed
-from handlers.frames import Batch, BooksOpening, FillBands, Frame, OrdersDone, Snapshot
+from handlers.frames import Batch, BooksOpening, FillBands, Findings, Frame, Nudge, OrdersDone, Snapshot
 from handlers.output import Output
 from handlers.rows import FILL, Rows
 from models.events import Progress
@@ -63,6 +63,8 @@ class BooksShard(Struct):
                 book = self._day(frame.day)
                 book.bands = frame if book.bands is None or frame.edition > book.bands.edition else book.bands
         self._book_what_waited(out)
+        for day in sorted(self.days):
+            self._report_findings(day, out, is_end=isinstance(frame, Nudge))
         while self.waiting and self._is_due(self.waiting[0]):
             self._run(self.waiting.pop(0), out)
         if self.commands_confirmed >= self.clock.commands_seen and not any(
@@ -96,6 +98,19 @@ class BooksShard(Struct):
                 if booking.book(late.rows, late):
                     out.events.append(late_event(late))
 
+    def _report_findings(self, day: date, out: Output, *, is_end: bool) -> None:
+        book = self.days[day]
+        # Nothing of a day that has closed is ever parked.
+        passed_us = self.clock.clock_us if book.latest_run("daily") else self.clock.passed_us
+        due_us = book.findings.report_due(passed_us, is_end=is_end)
+        if due_us is not None and book.openings_seen and not book.awaits_bands:
+            FillCancels(self._ledger, out).review(day, due_us)
+            findings = book.findings.take(due_us, is_end=is_end)
+            report = Findings(
+                day, self.number, book.findings.reports, due_us, findings, [], is_end, is_of_books=True
+            )
+            out.frames.append(("settlement", 0, report))
+
     def _is_due(self, run: Snapshot) -> bool:
         return self.clock.passed_us >= run.run_us and (
             not run.late_scope or self.clock.has_all_for(run.late_scope)
@@ -126,8 +141,12 @@ class BooksShard(Struct):
             if close is None or day.carried_from != close.day or not day.openings:
                 continue
             book = carried = closing_book(closed)
-            for opening in day.openings:
+            # A folder that was opened before a rerun took a fill back knows nothing of that fill.
+            for traded in day.taken_back.values():
+                book = with_trades(book, reversed_trades(traded), close.expiring)
+            for count, opening in enumerate(day.openings, 1):
                 book = merged_book(book, opening.given.read_once())
+                book = with_trades(book, day.taken_back.get(count, {}), close.expiring)
             if day.book is None:
                 out.details.append(book_disagreements(date_, carried, book))
                 self._report(date_, "opening", day.openings[-1].revision, out)
@@ -149,7 +168,6 @@ class BooksShard(Struct):
         day = self.days[snapshot.day]
         day.bands_awaited = 0  # an opening that broke off half way must keep no fill out of a run
         self._book_what_waited(out)
-        review_open_cancels(self._ledger, snapshot, out)
         if snapshot.late_scope:
             self._ledger.amend(snapshot)
         day.runs.append(snapshot)

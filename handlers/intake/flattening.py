@@ -94,5 +94,5 @@ def _add_note(into: Rows, message: AccountMessage, line: Line | None, has_expire
     ref, cancels = ("", message.cancels) if isinstance(message, FillCancel) else (message.ref or "", "")
     text, place = (line.shown, line.place) if line else ("", "")
     into.notes.setdefault(TYPE_CODES[message.type], []).append(
-        Note(message.channel or "", ref, message.participant, text, place, cancels, has_expired)
+        Note(message.channel or "", ref, text, place, cancels, has_expired)
     )

@@ -27,6 +27,9 @@ _YEAR_2200_NS = 7_258_118_400 * 10**9
 _SECOND = re.compile(r"2\d{3}-\d\d-\d\dT(?!24)\d\d:\d\d:\d\d", re.ASCII)
 _FRACTION_AND_ZONE = re.compile(r"(\.\d{1,9})?(Z|[+-][01]\d:[0-5]\d)", re.ASCII)
 
+# A fraction that is finer than milliseconds seldom comes round again, so it is not worth keeping.
+_FINER, _WITH_MILLISECONDS = re.compile(r"\.(\d{6})\d{0,3}", re.ASCII), len("2024-08-05T09:00:00.000Z")
+
 _Name = Annotated[str, Meta(min_length=1, max_length=LONGEST_NAME)]
 _Seq = Annotated[int, Meta(ge=0, le=SEQS_BELOW - 1)]
 _Price = (
@@ -100,6 +103,8 @@ def quick_print(line: bytes) -> tuple[QuickTrade | QuickQuote, int] | None:
         message = _decode(line if line.isascii() else line.decode())
         time = message.time
         if isinstance(time, str):
+            if len(time) > _WITH_MILLISECONDS and (digits := _FINER.match(time, 19)):
+                return message, _second_us(time[:19]) + int(digits[1]) + _zone_us(time[digits.end() :])
             return message, _second_us(time[:19]) + _beyond_us(time[19:])
         return (message, time_ns // 1000) if 0 <= (time_ns := epoch_ns(time)) < _YEAR_2200_NS else None
     except (ValueError, RecursionError):
@@ -119,6 +124,13 @@ def _beyond_us(text: str) -> int:
     if not _FRACTION_AND_ZONE.fullmatch(text):
         raise ValueError(text)
     return to_us(datetime.fromisoformat(f"1970-01-01T00:00:00{text}"))
+
+
+@lru_cache(maxsize=64)
+def _zone_us(text: str) -> int:
+    if text.startswith("."):
+        raise ValueError(text)
+    return _beyond_us(text)
 
 
 def _units(price: float | str | None) -> int:

@@ -6,32 +6,31 @@ from handlers.market.prints import SLOT, TYPE, are_auction_trades
 from handlers.rows import BEFORE_THE_NIGHT, IN_THE_NEXT_DAY, SPREAD_TRADE, CancelRow
 
 
-def review_cancels(market: MarketDay, passed_us: int) -> None:
+def review_cancels(market: MarketDay, passed_us: int, day_before: MarketDay | None) -> None:
     """Of those that every partition has passed, so that their trades have had time to come."""
     cancels = [cancel for cancel in _unmatched(market) if cancel.time_us <= passed_us]
-    matched = set()
+    matched = _matched_in(day_before, cancels, BEFORE_THE_NIGHT)  # which has told of them
+    of_day_before = _matched_in(day_before, cancels, IN_THE_NEXT_DAY) - matched
     for cancel, trades in zip(cancels, market.targets(cancels), strict=True):
-        if len(trades):
-            matched.add(key_of(cancel))
         sets_prices = are_auction_trades(trades) | (trades[:, TYPE] == SPREAD_TRADE)
         if (sets_prices & (trades[:, SLOT] < cancel.slot)).any():
             market.inspection.note_cancel("cancelled_after_cutoff", cancel, cancel.time_us)
-    market.unmatched = [
-        key for key in market.unmatched if key not in matched and key in market.journal.cancels
-    ]
+        elif not len(trades) and key_of(cancel) in of_day_before:
+            remark = f", which names a trade of {market.watch.follows}"
+            market.inspection.note_cancel("cancelled_after_cutoff", cancel, cancel.time_us, remark)
+        if len(trades):
+            matched.add(key_of(cancel))
+    _settle(market, matched | of_day_before)
 
 
 def report_unmatched(market: MarketDay, slot: int, day_before: MarketDay | None) -> None:
     """At a cut-off. Such a cancel is kept, and counts if its trade comes after all."""
     run_us = market.watch.runs_us[slot]
-    review_cancels(market, run_us)
+    review_cancels(market, run_us, day_before)
     cancels = [cancel for cancel in _unmatched(market) if cancel.slot <= slot]
-    meant_for_it = _matched_in(day_before, cancels, BEFORE_THE_NIGHT)
     for cancel in cancels:
-        if key_of(cancel) not in meant_for_it:
-            market.inspection.note_cancel("unmatched_cancel", cancel, run_us)
-    reported = set(map(key_of, cancels))
-    market.unmatched = [key for key in market.unmatched if key not in reported]
+        market.inspection.note_cancel("unmatched_cancel", cancel, run_us)
+    _settle(market, set(map(key_of, cancels)))
 
 
 def cancels_for_rerun(
@@ -47,6 +46,10 @@ def cancels_for_rerun(
         next_day, [cancel for cancel in cancels if cancel.slot == IN_THE_NEXT_DAY], IN_THE_NEXT_DAY
     )
     return [cancel for cancel in cancels if key_of(cancel) not in taken]
+
+
+def _settle(market: MarketDay, keys: set[str]) -> None:
+    market.unmatched = [key for key in market.unmatched if key not in keys and key in market.journal.cancels]
 
 
 def _unmatched(market: MarketDay) -> list[CancelRow]:

@@ -24,16 +24,28 @@ from models.columns import Flags, Ints
 from models.japan_time import MINUTE_US
 from models.messages import NO_SEQ, seq_in
 
-_AHEAD_OF_ITS_TRADE_US = (
-    10 * MINUTE_US
-)  # at most, for a cancel by seq: beyond that the number is another count's
+_AHEAD_OF_ITS_TRADE_US = 5 * MINUTE_US  # at most, for a cancel by seq
 
 
 class _Named(NamedTuple):
     """The rows of the journal under each seq or ref that a cancel names."""
 
+    journal: Ints
+    found: dict[int, list[int]]
     by_seq: dict[tuple[int, int, int], list[int]]  # place, channel, seq
     by_ref: dict[tuple[int, int], list[int]]  # place, ref
+
+    def may_be_meant(self, row: int, cancelled_us: int) -> bool:
+        """One stamped after its cancel may be, by a clock's error; but not across a restart."""
+        trade = self.found[row]
+        if not cancelled_us < trade[TIME] <= cancelled_us + _AHEAD_OF_ITS_TRADE_US:
+            return trade[TIME] <= cancelled_us
+        stream = [PLACE, TYPE, CHANNEL_LABEL]
+        others = self.journal[(self.journal[:, stream] == self.journal[row, stream]).all(axis=1)]
+        seqs, times_us = others[others[:, SEQ] >= 0][:, [SEQ, TIME]].T
+        lowest_since = seqs[(cancelled_us < times_us) & (times_us <= trade[TIME])].min(initial=trade[SEQ])
+        before = np.flatnonzero(times_us <= cancelled_us)
+        return not len(before) or bool(seqs[before[np.argmax(times_us[before])]] < lowest_since)
 
 
 def are_named(trades: Ints, cancels: Iterable[CancelRow], places: Places) -> Flags:
@@ -53,29 +65,26 @@ def are_named(trades: Ints, cancels: Iterable[CancelRow], places: Places) -> Fla
 
 def targets(trades: Ints, cancels: list[CancelRow], places: Places, day_open_us: int) -> list[list[int]]:
     """For each cancel, the rows of its trade and of that trade's copies. Empty if it has none."""
-    named = _Named(defaultdict(list), defaultdict(list))
     rows = np.flatnonzero(are_named(trades, cancels, places)) if cancels else np.zeros(0, np.int64)
     found = dict(zip(rows.tolist(), trades[rows].tolist(), strict=True))
+    named = _Named(trades, found, defaultdict(list), defaultdict(list))
     for row, trade in found.items():
         named.by_seq[trade[PLACE], trade[CHANNEL_LABEL], trade[SEQ]].append(row)
         if trade[REF_LABEL]:
             named.by_ref[trade[PLACE], trade[REF_LABEL]].append(row)
-    return [_target(cancel, _keys(cancel, places), named, found, day_open_us) for cancel in cancels]
+    return [_target(cancel, _keys(cancel, places), named, day_open_us) for cancel in cancels]
 
 
-def _target(
-    cancel: CancelRow,
-    keys: tuple[int, int, int, int],
-    named: _Named,
-    found: dict[int, list[int]],
-    day_open_us: int,
-) -> list[int]:
+def _target(cancel: CancelRow, keys: tuple[int, int, int, int], named: _Named, day_open_us: int) -> list[int]:
     """Where a number has been used again, the latest trade up to the cancel's own time is meant."""
-    place, channel, seq, ref = keys
-    latest_us = cancel.time_us + _AHEAD_OF_ITS_TRADE_US
-    by_seq = [row for row in named.by_seq.get((place, channel, seq), ()) if found[row][TIME] <= latest_us]
+    (place, channel, seq, ref), found = keys, named.found
+    by_seq = [
+        row for row in named.by_seq.get((place, channel, seq), ()) if named.may_be_meant(row, cancel.time_us)
+    ]
     by_ref = named.by_ref.get((place, ref), [])
     rows = (by_seq or by_ref) if isinstance(cancel.cancels, int) else (by_ref or by_seq)
+    # A correction may be sent under the same ref, at the very instant of the cancel.
+    latest_us = cancel.time_us - (rows is by_ref)
     if cancel.slot == IN_THE_NEXT_DAY:  # tonight's numbers are likely to be last night's over again
         rows = [row for row in rows if found[row][TIME] >= day_open_us]
     if not rows:
@@ -83,7 +92,7 @@ def _target(
 
     def remoteness(row: int) -> tuple[int, ...]:
         trade = found[row]
-        ago_us = cancel.time_us - trade[TIME]
+        ago_us = latest_us - trade[TIME]
         return trade[TYPE] != TRADE, ago_us < 0, abs(ago_us), trade[SEQ], trade[UNITS], trade[QUANTITY]
 
     meant = min(rows, key=remoteness)

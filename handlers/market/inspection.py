@@ -1,11 +1,12 @@
-"""Finds what is wrong with a shard's feed. Settlement gathers every shard's findings into alerts."""
+"""Finds what is wrong with a market shard's feed."""
 
 from bisect import bisect_left
 from collections.abc import Iterator
 
 import numpy as np
-from msgspec import Struct, field
+from msgspec import field
 
+from handlers.findings import FindingLog, cancel_named, stamped
 from handlers.frames import Finding, Findings, Watch
 from handlers.market.crossed import CrossedQuotes
 from handlers.market.numbering import Numbering
@@ -29,27 +30,12 @@ from handlers.market.table import begins_group
 from handlers.rows import CHANNEL, INDEX, QUOTE, SLOTS, TYPE_NAMES, CancelRow
 from models.columns import Ints
 from models.events.operations import AlertKind
-from models.japan_time import NEVER_US, SECOND_US, from_us
+from models.japan_time import NEVER_US
 from models.prices import from_units, plain
 
-REPORTED_EVERY_US = 10 * SECOND_US
-_MOST_FINDINGS = 65_536  # beyond this, one for each name, kind and cut-off
 
-
-class Inspection(Struct):
+class Inspection(FindingLog):
     crossed: CrossedQuotes = field(default_factory=CrossedQuotes)
-    # An earlier instance of the same fault may still be on its way by another partition.
-    pending: dict[str, Finding] = {}
-    told: dict[str, None] = {}
-    reports: int = 0
-    reported_us: int = 0
-
-    def note(self, finding: Finding, slot: int, instance: object = "") -> None:
-        """A name's fault counts once before each cut-off, or once for each `instance`."""
-        is_roomy = len(self.told) + len(self.pending) < _MOST_FINDINGS
-        key = repr((finding.kind, finding.subject, slot, instance if is_roomy else ""))
-        if key not in self.told:
-            self.pending[key] = min(finding, self.pending.get(key, finding))
 
     def note_prices(self, prints: Ints, places: Places) -> None:
         is_two_sided = (prints[:, TYPE] == QUOTE) & (prints[:, UNITS] > 0) & (prints[:, QUANTITY] > 0)
@@ -66,13 +52,12 @@ class Inspection(Struct):
         self, prints: Ints, places: Places, what: str = "came again with other content"
     ) -> None:
         for each, *instance in zip(prints.tolist(), *map(np.ndarray.tolist, identities(prints)), strict=True):
-            example = f"{_named(each)} stamped {_clock(each[TIME])} {what}"
+            example = f"{_named(each)} {stamped(each[TIME])} {what}"
             finding = Finding(each[TIME], "seq_conflict", places.names[each[PLACE]], example)
             self.note(finding, each[OWN_SLOT], instance)
 
-    def note_cancel(self, kind: AlertKind, cancel: CancelRow, time_us: int) -> None:
-        channel = f" on channel {cancel.channel}" if cancel.channel else ""
-        example = f"the cancel of {cancel.cancels}{channel}, stamped {_clock(cancel.time_us)}"
+    def note_cancel(self, kind: AlertKind, cancel: CancelRow, time_us: int, remark: str = "") -> None:
+        example = cancel_named(cancel.cancels, cancel.channel, cancel.time_us) + remark
         self.note(Finding(time_us, kind, cancel.name, example), cancel.slot, example)
 
     def note_gaps(
@@ -87,20 +72,13 @@ class Inspection(Struct):
             self.note(finding, slot, (high, time_us) if stream_type == CHANNEL else stream_type)
 
     def report(self, watch: Watch, shard: int, passed_us: int, places: Places, *, is_end: bool) -> Findings:
-        until_us = NEVER_US if is_end else passed_us
-        due = {
-            key: self.pending.pop(key)
-            for key, found in list(self.pending.items())
-            if found.time_us <= until_us
-        }
-        self.told |= dict.fromkeys(due)
-        self.reports, self.reported_us = self.reports + 1, passed_us
-        tallies = list(self.crossed.tallies(until_us, places.names))
-        return Findings(watch.day, shard, self.reports, passed_us, sorted(due.values()), tallies, is_end)
+        findings = self.take(passed_us, is_end=is_end)
+        tallies = list(self.crossed.tallies(NEVER_US if is_end else passed_us, places.names))
+        return Findings(watch.day, shard, self.reports, passed_us, findings, tallies, is_end)
 
     def _note_first(self, kind: AlertKind, prints: Ints, places: Places) -> None:
         for each, units in _first_of_each(prints):
-            example = f"{_named(each)} at {plain(from_units(units))}, stamped {_clock(each[TIME])}"
+            example = f"{_named(each)} at {plain(from_units(units))}, {stamped(each[TIME])}"
             self.note(Finding(each[TIME], kind, places.names[each[PLACE]], example), each[OWN_SLOT])
 
 
@@ -115,7 +93,3 @@ def _first_of_each(prints: Ints) -> Iterator[tuple[list[int], int]]:
 
 def _named(each: list[int]) -> str:
     return TYPE_NAMES[each[TYPE]] + (f" seq {each[SEQ]}" if each[SEQ] >= 0 else "")
-
-
-def _clock(time_us: int) -> str:
-    return f"{from_us(time_us):%H:%M:%S}"

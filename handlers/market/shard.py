@@ -11,7 +11,6 @@ from handlers.codec import Packed
 from handlers.frames import Batch, Frame, Nudge, Reseal, Seal, Watch
 from handlers.market.cancel_review import cancels_for_rerun, report_unmatched, review_cancels
 from handlers.market.day import MarketDay
-from handlers.market.inspection import REPORTED_EVERY_US
 from handlers.market.late import count_late
 from handlers.market.upgrade import upgrade
 from handlers.output import Output
@@ -72,15 +71,11 @@ class MarketShard(Struct):
         passed_us = min(
             (self._passed_us(market), *(run_us - 1 for run_us in market.watch.runs_us[market.sealed :]))
         )
-        passed_us -= 0 if is_end else passed_us % REPORTED_EVERY_US
-        if is_end or passed_us > market.inspection.reported_us:
-            review_cancels(market, NEVER_US if is_end else passed_us)
-            market.inspection.note_gaps(
-                market.numbering, passed_us, market.watch, market.places, at_once=is_end
-            )
-            report = market.inspection.report(
-                market.watch, self.number, passed_us, market.places, is_end=is_end
-            )
+        inspection = market.inspection
+        if (due_us := inspection.report_due(passed_us, is_end=is_end)) is not None:
+            review_cancels(market, NEVER_US if is_end else due_us, self.days.get(market.watch.follows))
+            inspection.note_gaps(market.numbering, due_us, market.watch, market.places, at_once=is_end)
+            report = inspection.report(market.watch, self.number, due_us, market.places, is_end=is_end)
             out.frames.append(("settlement", 0, report))
 
     def _passed_us(self, market: MarketDay) -> int:

@@ -6,8 +6,9 @@ from decimal import Decimal
 from msgspec import Struct, field
 
 from handlers.codec import Packed
-from handlers.frames import AddOns, LateScope, Layout, MarketOpening, Order, Seal
+from handlers.frames import AddOns, Findings, LateScope, Layout, MarketOpening, Order, Seal
 from handlers.markets import market_of
+from handlers.output import Output
 from handlers.settlement.feed_alerts import FeedAlerts
 from models.candidates import Candidates, MinutePrints, SealedCandidates
 from models.parameters.review import Review
@@ -73,7 +74,8 @@ class SettlementDay(Struct):
     reseals: dict[int, Resealed] = {}  # by place in `orders`
     latest_reseal: dict[Cutoff, int] = {}
     is_called_off: bool = False  # the latest emergency check found none
-    feed_alerts: FeedAlerts = field(default_factory=FeedAlerts)
+    market_alerts: FeedAlerts = field(default_factory=FeedAlerts)
+    books_alerts: FeedAlerts = field(default_factory=FeedAlerts)
 
     @property
     def layout(self) -> Layout:
@@ -99,6 +101,12 @@ class SettlementDay(Struct):
     def seals_for(self, cutoff: Cutoff, reseal: int | None) -> list[Seal]:
         seals = self.seals[cutoff] if reseal is None else self.reseals[reseal].seals
         return [seal for _, seal in sorted(seals.items())]
+
+    def take_findings(self, report: Findings, out: Output) -> None:
+        if self.start is not None:
+            alerts = self.books_alerts if report.is_of_books else self.market_alerts
+            shards = self.layout.books_shards if report.is_of_books else self.layout.market_shards
+            alerts.take(report, shards, market_of(self.start.reference).timetable.runs_us, out)
 
     def silent_sources(self, cutoff: Cutoff) -> tuple[str, ...]:
         return tuple(sorted({name for seal in self.seals[cutoff].values() for name in seal.silent_sources}))

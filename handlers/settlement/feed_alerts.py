@@ -1,11 +1,10 @@
-"""Gathers the market shards' findings, so that a fault on thousands of instruments is one alert.
+"""Gathers the shards' findings, so that a fault on thousands of instruments is one alert.
 
 An alert's moment and contents follow from event time alone, so they do not depend on how work is shared.
 """
 
 from bisect import bisect_left
 from collections import defaultdict
-from datetime import date
 
 from msgspec import Struct
 
@@ -34,6 +33,13 @@ _WORDS: dict[AlertKind, tuple[str, str]] = {
         "a cut-off had counted the trade; if it set a price, rerun with include_late",
     ),
 }
+_WORDS_FOR_FILLS: dict[AlertKind, tuple[str, str]] = {
+    "unmatched_cancel": (
+        "cancels",
+        "no such fill has come today or the day before, so the book is unchanged",
+    ),
+    "cancelled_after_cutoff": ("cancels", "a run already made still has the fill; rerun with include_late"),
+}
 
 
 class _Heard(Struct):
@@ -48,7 +54,7 @@ class _Told(Struct):
 
 
 class FeedAlerts(Struct):
-    """For one trading day."""
+    """For one trading day, and the shards of one stage."""
 
     shards: dict[int, _Heard] = {}
     findings: dict[AlertKind, list[Finding]] = {}
@@ -73,7 +79,7 @@ class FeedAlerts(Struct):
             self.ends_of_file, passed_us = ends, NEVER_US
         self._judge_quotes(passed_us, runs_us)
         for kind in sorted(self.findings):
-            self._alert(report.day, kind, passed_us, runs_us, out)
+            self._alert(report, kind, passed_us, runs_us, out)
 
     def _add(self, findings: list[Finding]) -> None:
         for finding in findings:
@@ -97,7 +103,7 @@ class FeedAlerts(Struct):
             self._add([Finding(until_us, "crossed_quotes", name, example) for name in fresh])
 
     def _alert(
-        self, day: date, kind: AlertKind, passed_us: int, runs_us: tuple[int, ...], out: Output
+        self, report: Findings, kind: AlertKind, passed_us: int, runs_us: tuple[int, ...], out: Output
     ) -> None:
         told = self.told.setdefault(kind, _Told())
         while waiting := self.findings[kind]:
@@ -108,16 +114,17 @@ class FeedAlerts(Struct):
                 return
             self.findings[kind] = [finding for finding in waiting if finding.time_us > due_us]
             told.alerts, told.time_us = told.alerts + 1, due_us
-            subject, detail = _worded(sorted(finding for finding in waiting if finding.time_us <= due_us))
-            out.alert(day, kind, subject, detail, str(told.alerts))
+            words, about = (_WORDS_FOR_FILLS, ["fills"]) if report.is_of_books else (_WORDS, [])
+            due = sorted(finding for finding in waiting if finding.time_us <= due_us)
+            out.alert(report.day, kind, *_worded(due, *words[kind]), *about, str(told.alerts))
 
 
 def _no_earlier(finding: Finding, time_us: int) -> Finding:
     return Finding(max(finding.time_us, time_us), finding.kind, finding.subject, finding.example)
 
 
-def _worded(findings: list[Finding]) -> tuple[str, str]:
-    first, (counted, meaning) = findings[0], _WORDS[findings[0].kind]
+def _worded(findings: list[Finding], counted: str, meaning: str) -> tuple[str, str]:
+    first = findings[0]
     if len(findings) == 1:
         return first.subject, f"{first.example}; {meaning}"
     others = len({finding.subject for finding in findings}) - 1

@@ -38,9 +38,8 @@ class SettlementMachine(Struct):
                 self._open(frame, out)
             case Seal() if frame.day in self.days:
                 self._take_seal(self.days[frame.day], frame)
-            case Findings() if (found_on := self.days.get(frame.day)) and found_on.start:
-                runs_us = market_of(found_on.start.reference).timetable.runs_us
-                found_on.feed_alerts.take(frame, found_on.layout.market_shards, runs_us, out)
+            case Findings() if frame.day in self.days:
+                self.days[frame.day].take_findings(frame, out)
             case Orders():
                 for order in frame.orders:
                     self._take(order, out)

@@ -108,7 +108,13 @@ def watches(market: Market, day: SettlementDay) -> list[Watch]:
 
 def fill_bands(market: Market, day: SettlementDay) -> FillBands:
     bands = {contract.name: band for contract in market.contracts if (band := fill_band(market, contract))}
-    return FillBands(market.day, max(opening.revision for opening in day.openings), day.edition, bands)
+    return FillBands(
+        market.day,
+        max(opening.revision for opening in day.openings),
+        day.edition,
+        bands,
+        market.timetable.runs_us,
+    )
 
 
 def _pricing_levels(market: Market, shards: int) -> list[Levels]:

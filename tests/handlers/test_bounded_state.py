@@ -96,7 +96,7 @@ def test_a_cancel_reaches_the_latest_trades_before_each_cutoff_and_one_beyond_is
     replay.send(heartbeat("13:00"), command("rerun", "13:01", cutoff="intraday", include_late=True))
     assert replay.price("intraday", GOLD, revision=2) == 12_100 - REACH
     assert replay.one("alert", kind="unmatched_cancel").detail.startswith(
-        f"the cancel of {cancel(1)['cancels']},"
+        ("the cancel of seq 1,", "the cancel of 'T1',")
     )
 
 

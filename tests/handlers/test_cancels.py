@@ -63,6 +63,7 @@ def test_a_cancel_names_a_seq_on_its_channel_or_a_ref_in_any_order(labels, named
 def test_a_number_means_a_seq_before_a_ref_and_text_a_ref_before_a_seq():
     sent = trade("10:50", 29_900, seq=5, ref="7"), trade("10:51", 29_800, seq=7, ref="5")
     assert Replay(*sent, bust("10:52", 7), ELEVEN).price("intraday") == 29_900
+    assert Replay(*sent, bust("10:52", 7) | {"type": "TRADE_CANCEL"}, ELEVEN).price("intraday") == 29_900
     assert Replay(*sent, bust("10:52", "7"), ELEVEN).price("intraday") == 29_800
 
 
@@ -75,14 +76,24 @@ def test_after_a_restart_a_cancel_means_the_latest_trade_with_that_seq_up_to_its
     assert Replay(*sent, bust("10:53", 1), ELEVEN).price("intraday") == 29_700
 
 
+@pytest.mark.parametrize(("since", "price"), [([], 29_900), ([trade("10:53", 29_700, seq=1)], 29_600)])
+def test_a_trade_stamped_after_a_cancel_is_meant_only_if_numbering_did_not_restart_between(since, price):
+    replay = Replay(EARLIER, bust("10:52", 2), *since, trade("10:54", 29_600, seq=2), ELEVEN)
+    assert (replay.price("intraday"), len(replay.all("alert", kind="unmatched_cancel"))) == (
+        price,
+        len(since),
+    )
+
+
 def test_a_cancel_on_one_line_takes_the_copy_on_the_other_and_no_repeat_brings_it_back():
     copies = [trade("10:52", 29_500, channel=line, seq=seq, ref="T") for line, seq in (("A", 4), ("B", 9))]
     replay = Replay(EARLIER, *copies, bust("10:53", 4, channel="A"), *copies, ELEVEN)
     assert replay.price("intraday") == 29_900
 
 
-def test_a_trade_sent_again_at_the_right_price_under_its_ref_stands():
-    wrong, right = (trade("10:52", price, seq=seq, ref="T") for seq, price in ((2, 29_500), (3, 29_950)))
+@pytest.mark.parametrize("at", ["10:52", "10:53", "10:54"])
+def test_a_trade_sent_again_at_the_right_price_under_its_ref_stands(at):
+    wrong, right = trade("10:52", 29_500, seq=2, ref="T"), trade(at, 29_950, seq=3, ref="T")
     assert Replay(EARLIER, wrong, bust("10:53", "T"), right, ELEVEN).price("intraday") == 29_950
 
 
@@ -191,7 +202,8 @@ def test_the_close_can_be_cancelled_afterwards_and_the_next_day_starts_from_the_
     assert (
         replay.one("settlement_price", instrument=FUTURE, trading_day=TUESDAY).candidates.previous == 29_900
     )
-    assert replay.all("rejected") == []
+    assert replay.all("rejected") == replay.all("alert", kind="unmatched_cancel") == []
+    assert replay.one("alert", kind="cancelled_after_cutoff").subject == FUTURE
 
 
 def test_a_cancel_of_tonights_trade_leaves_todays_with_the_same_seq():

@@ -6,7 +6,9 @@ from itertools import permutations
 import pytest
 
 from handlers.queries.questions import Limits, Questions
+from models.accounts import Account
 from tests.support.flows import (
+    FUTURE,
     GOLD,
     INSTRUMENTS,
     MONDAY,
@@ -18,9 +20,11 @@ from tests.support.flows import (
     changes,
     command,
     fill,
+    folder,
     heartbeat,
 )
 from tests.support.markets import instrument
+from tests.support.partitions import Cluster
 
 ELEVEN, CLOSE = heartbeat("11:02"), heartbeat("15:16")
 SOLD = fill("10:00", "B-HOUSE", -10, 30_100, seq=1)
@@ -70,7 +74,9 @@ def test_a_cancel_with_other_terms_is_rejected_and_the_fill_stands(slip, order):
 def test_a_cancel_with_no_fill_changes_nothing_is_told_once_and_waits():
     replay = Replay().step(cancel_of(SOLD, "10:01"), ELEVEN, SOLD, CLOSE)
     assert figures(replay, "intraday") == figures(replay, "daily") == WITHOUT
-    assert replay.one("alert", kind="unmatched_cancel").detail.endswith("changed nothing: 1 of B-HOUSE")
+    assert replay.one("alert", kind="unmatched_cancel").detail.startswith(
+        "the cancel of seq 1, stamped 10:01"
+    )
 
 
 def test_a_run_that_counted_the_fill_changes_only_by_a_rerun_with_include_late():
@@ -83,7 +89,7 @@ def test_a_run_that_counted_the_fill_changes_only_by_a_rerun_with_include_late()
         WITHOUT,
     ]
     assert (replay.one("call_withdrawn").revision, figures(replay, "daily")) == (3, WITHOUT)
-    assert replay.one("alert", kind="cancelled_after_cutoff").subject == "B"
+    assert replay.one("alert", kind="cancelled_after_cutoff").subject == "B-HOUSE"
 
 
 def test_each_revision_is_explained_as_it_was_made():
@@ -117,6 +123,33 @@ def test_what_comes_after_the_close_counts_in_one_day_only(is_cancel, reruns, is
     assert monday == (after if reruns else before)
     assert figures(replay, "daily", TUESDAY) == (after[0], after[1] - monday[1])
     assert figures(replay.send(heartbeat("08-07 11:02")), "intraday", WEDNESDAY) == (after[0], 0)
+
+
+@pytest.mark.parametrize("is_cancel", [False, True])
+@pytest.mark.parametrize("is_opened_first", [False, True])
+def test_a_rerun_of_the_close_keeps_the_book_right_where_the_next_folder_restates_it(
+    is_cancel, is_opened_first
+):
+    before, after = (-13, -3) if is_cancel else (-3, -13)
+    replay = Replay(*[SOLD] * is_cancel, CLOSE).send(cancel_of(SOLD, "16:00") if is_cancel else SOLD)
+    restated = changes(TUESDAY, positions=[("B-HOUSE", FUTURE, before if is_opened_first else after)])
+    if is_opened_first:
+        replay.open(restated)
+    replay.send(rerun("17:00", "daily"), rerun("17:01", "daily")).open(restated).send(
+        heartbeat("08-06 11:02")
+    )
+    assert figures(replay, "intraday", TUESDAY) == (-after * 1_000_000, 0)
+
+
+@pytest.mark.parametrize("kind", ["unmatched_cancel", "cancelled_after_cutoff"])
+def test_cancels_in_many_participants_accounts_are_one_alert(kind):
+    accounts = [Account(f"P{number}-HOUSE", f"P{number}", "house") for number in range(40)]
+    fills = [fill("10:00", account.name, 1, 30_000, seq=1) for account in accounts]
+    sent = [*fills * (kind != "unmatched_cancel"), *(cancel_of(each, "11:10") for each in fills), CLOSE]
+    start = folder(accounts=accounts, positions=[])
+    alert = Replay(*sent, start=start).one("alert", kind=kind)
+    assert (alert.subject, alert.detail[:11]) == ("P0-HOUSE and 39 more", "40 cancels:")
+    assert Cluster(start=start).send_to_all(*sent).one("alert", kind=kind) == alert
 
 
 def test_yesterdays_fill_can_be_cancelled_and_its_profit_is_given_back():

@@ -8,6 +8,8 @@ from handlers.engine import Engine
 from handlers.intake import router
 from handlers.intake.flattening import add_row
 from handlers.intake.quick_prints import quick_print
+from handlers.intake.records import Line
+from handlers.intake.source import Source
 from handlers.rows import Rows
 from marginwatch.simulation.days import simulate_day
 from marginwatch.simulation.plan import Plan
@@ -17,6 +19,11 @@ from models.parsing import parse_message
 HEAD = {"time": '"2024-08-05T09:00:00.250+09:00"', "instrument": '"F"', "seq": "7"}
 TRADE = {"type": '"trade"', **HEAD, "price": "145.1", "quantity": "3", "kind": '"closing_auction"'}
 QUOTE = {"type": '"quote"', **HEAD, "bid": "0", "ask": '"31458.42"'}
+EXCHANGES = {name: value for name, value in TRADE.items() if name != "seq"} | {
+    "channel": '"A"',
+    "ref": '"T1"',
+    "venue": "7",
+}
 ODD_VALUES = [
     *[
         "null",
@@ -38,7 +45,19 @@ ODD_VALUES = [
     *["1e-8", "9e-9", "0.000000015", "0.000000025", "1.000000005", "9999999.99999999", "10000000.00000001"],
     *["100000001", "10000000001", "9223372036854775807", "9223372036854775808", "0.1000000000000000055511"],
     *['"0"', '"0.00"', '"007"', '"1_0"', '"1e2"', '" 1"', '"1\\n"', '"１"', '"NaN"', '"-1"', '"0.000000001"'],
-    *['"trade"', '"quote"', '"\\u0046"', '"\\ud800"', '"strategy"', "1722816000", "[" * 300 + "]" * 300],
+    *[
+        '"trade"',
+        '"quote"',
+        '"\\u0046"',
+        '"\\ud800"',
+        '"strategy"',
+        "1722816000",
+        "1722816000123",
+        "1722816000123456",
+        "1722816000123456789",
+        '"金"',
+        "[" * 300 + "]" * 300,
+    ],
     *[
         f'"2024-{moment}"'
         for moment in (
@@ -51,6 +70,7 @@ ODD_VALUES = [
                 "08-05T09:00:00Z\\n",
             ),
             *("08-05T09:00:00.999999999Z", "08-05T09:00:00.0000005Z", "08-05T09:00:00,5Z", "08-05T09:60:00Z"),
+            *("08-05T09:00:00.1234567891Z", "08-05T09:00:00.123456.1Z", "08-05T09:00:00.123456789+09:00"),
             *("08-05T09:00:00+0900", "08-05T09:00:00-00:00", "08-05T09:00:00+09:60", "08-05T09:00:00+24:00"),
         )
     ],
@@ -68,15 +88,15 @@ def is_taken_alike(line):
         return False
     quick, plain, message = Rows(), Rows(), parse_message(line)
     taken[0].add_to(quick, taken[1], 0)
-    add_row(plain, message, to_us(message.time), 0)
+    add_row(plain, message, to_us(message.time), 0, Line(Source("file", "file"), 1, 1, line, None))
     assert quick == plain, line
     return True
 
 
-@pytest.mark.parametrize("fields", [TRADE, QUOTE])
+@pytest.mark.parametrize("fields", [TRADE, QUOTE, EXCHANGES])
 def test_an_odd_missing_repeated_or_unknown_field_is_read_alike_or_left(fields):
     assert is_taken_alike(written(fields.items()))
-    for name in (*fields, "venue"):
+    for name in (*fields, "venue", "channel", "ref"):
         is_taken_alike(written(field for field in fields.items() if field[0] != name))
         for value in ODD_VALUES:
             is_taken_alike(written((fields | {name: value}).items()))
@@ -84,7 +104,7 @@ def test_an_odd_missing_repeated_or_unknown_field_is_read_alike_or_left(fields):
             is_taken_alike(written([(name, value), *fields.items()]))
 
 
-@pytest.mark.parametrize("fields", [TRADE, QUOTE])
+@pytest.mark.parametrize("fields", [TRADE, QUOTE, EXCHANGES])
 def test_a_damaged_line_is_read_alike_or_left(fields):
     line = written(fields.items())
     assert not is_taken_alike(line + b" " * 70_000)
