@@ -73,7 +73,7 @@ class Prints:
 
 
 class Channel:
-    """Sends prints as an exchange would: one count for all, refs, repeats, and trades that it then cancels."""
+    """Sends prints as an exchange would: one count for all, refs, repeats, and cancelled trades."""
 
     def __init__(self) -> None:
         self._seqs, self._trades = itertools.count(1), itertools.count(1)

@@ -8,6 +8,7 @@ import numpy as np
 
 from handlers.market.prints import (
     CHANNEL_LABEL,
+    NOT_SUMMED,
     PLACE,
     QUANTITY,
     REF_LABEL,
@@ -93,13 +94,20 @@ def _target(cancel: CancelRow, keys: tuple[int, int, int, int], named: _Named, d
     def remoteness(row: int) -> tuple[int, ...]:
         trade = found[row]
         ago_us = latest_us - trade[TIME]
-        return trade[TYPE] != TRADE, ago_us < 0, abs(ago_us), trade[SEQ], trade[UNITS], trade[QUANTITY]
+        terms = trade[UNITS], trade[QUANTITY] == NOT_SUMMED, trade[QUANTITY]
+        return trade[TYPE] != TRADE, ago_us < 0, abs(ago_us), trade[SEQ], *terms
 
-    meant = min(rows, key=remoteness)
-    trade = found[meant]
-    copies = named.by_ref.get((place, trade[REF_LABEL]), rows)
-    same = (TYPE, UNITS, QUANTITY) if trade[REF_LABEL] else (TYPE, UNITS, TIME)
-    return [row for row in copies if all(found[row][column] == trade[column] for column in same)]
+    meant = found[min(rows, key=remoteness)]
+    return [row for row in named.by_ref.get((place, meant[REF_LABEL]), rows) if _is_copy(found[row], meant)]
+
+
+def _is_copy(trade: list[int], meant: list[int]) -> bool:
+    """Of two trades under one ref, or one seq. An old repeat has lost its quantity."""
+    if (trade[TYPE], trade[UNITS]) != (meant[TYPE], meant[UNITS]):
+        return False
+    if not meant[REF_LABEL]:
+        return trade[TIME] == meant[TIME]
+    return trade[QUANTITY] == meant[QUANTITY] or NOT_SUMMED in (trade[QUANTITY], meant[QUANTITY])
 
 
 def _keys(cancel: CancelRow, places: Places) -> tuple[int, int, int, int]:

@@ -6,7 +6,7 @@ from msgspec import Struct, field
 from handlers.frames import Watch
 from handlers.market.cancels import targets
 from handlers.market.inspection import Inspection
-from handlers.market.journal import NOT_SUMMED, Journal, key_of
+from handlers.market.journal import Journal, key_of
 from handlers.market.lookout import Lookout
 from handlers.market.minutes import MinuteTapes
 from handlers.market.numbering import Numbering, Numbers, streams_of
@@ -16,6 +16,7 @@ from handlers.market.prints import (
     CALM,
     CHANNEL_LABEL,
     KIND,
+    NOT_SUMMED,
     OWN_SLOT,
     PLACE,
     POSSIBLE,

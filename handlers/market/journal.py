@@ -14,6 +14,7 @@ from handlers.market.prints import (
     CALM,
     COLUMNS,
     KIND,
+    NOT_SUMMED,
     OWN_SLOT,
     PLACE,
     POSSIBLE,
@@ -35,8 +36,6 @@ from models.columns import Flags, Ints
 
 MOST_CANCELS = 65_536
 _LEAST_ROOM = 4096
-# The quantity of a trade that may set a price, but has been summed already.
-NOT_SUMMED = 0
 
 
 class Journal(Struct):

@@ -16,6 +16,7 @@ from models.japan_time import NEVER_US
 COLUMNS = 11
 SEQ, TIME, SLOT, UNITS, QUANTITY, KIND, PLACE, TYPE, OWN_SLOT, CHANNEL_LABEL, REF_LABEL = range(COLUMNS)
 NO_PRINTS: Ints = np.zeros((0, COLUMNS), np.int64)
+NOT_SUMMED = 0  # the quantity of a trade that may set a price, but has been summed already
 
 # A place's limits: the lowest and highest price that is possible, plausible and calm; then a cancel's reach.
 _LIMITS = 7

@@ -100,6 +100,20 @@ def test_a_cancel_reaches_the_latest_trades_before_each_cutoff_and_one_beyond_is
     )
 
 
+@pytest.mark.parametrize("labels", LABELS.values(), ids=LABELS)
+def test_a_cancelled_trade_that_comes_again_when_it_has_been_forgotten_stays_cancelled(small, labels):
+    wrong = trade(at(1), 12_300, GOLD, 50, **labels(1))
+    sent = [trade(at(seq), 12_000, GOLD, **labels(seq)) for seq in range(2, 101)]
+    cancel = bust(at(1.5), labels(1).get("ref", 1), GOLD)
+    cluster = Cluster(["only"], 1)
+    for each in (wrong, cancel, *sent, wrong, heartbeat("10:59")):
+        cluster.send("only", each)
+    market = cluster.machines.market[0].days[MONDAY]
+    assert market.candidates(2).instruments[GOLD].volume == len(sent)
+    assert [event.stage for event in cluster.all("span_trigger")] == ["breached", "cancelled"]
+    assert list(market.open_trades(GOLD).values()) == [to_us(moment(at(1.5)))]
+
+
 def test_a_breach_that_no_cancel_can_reach_stands(small):
     sent = [trade(at(seq), 12_300 + seq, GOLD) for seq in range(1, 101)]
     replay = in_tens(Replay(), sent).send(bust("10:59", 1, GOLD), ELEVEN)

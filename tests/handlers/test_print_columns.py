@@ -7,8 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from handlers.codec import decode, encode
+from handlers.frames import Levels
 from handlers.market.latest import LatestPrints
 from handlers.market.print_seqs import PrintSeqs
+from handlers.market.print_tapes import QuoteTapes, TradeTapes
 from handlers.output import Output
 from handlers.rows import PrintRows
 from handlers.seqs import SeqAudit, digest_of_fields
@@ -54,6 +56,21 @@ def test_a_stream_goes_back_into_the_columns_after_a_repeat():
         prints.append("A", seq, 1, 0, 7, 1, 0)
     is_new = columns.admit(prints, columns.place(prints), (), audit, Output())
     assert (is_new.tolist(), audit.of("trade")) == ([True, True, False, True], {})
+
+
+def test_tapes_used_on_their_own_drop_a_repeated_seq_and_give_back_what_is_far_from_the_market():
+    trades, quotes, audit = (
+        TradeTapes(PrintSeqs("trade", DEPTH)),
+        QuoteTapes(PrintSeqs("quote", DEPTH)),
+        SeqAudit(DAY, DEPTH),
+    )
+    prints = PrintRows()
+    for seq, units in ((1, 10), (2, 30), (1, 10)):
+        prints.append("A", seq, seq, 0, units, 40, 0)
+    assert trades.add(prints, Levels(plausible_units={"A": (5, 20)}), audit, Output()) == [("A", (2, 2, 30))]
+    assert trades.volumes.tolist() == [80]
+    quotes.add(prints, 0, audit, Output())
+    assert quotes.mids.through(0) == [Print(2, 2, 30 + 40)]
 
 
 SMALL = st.integers(1, 3)
