@@ -48,7 +48,7 @@ def called_subject(name: CallName, participant: str) -> Subject:
 def call_made(name: CallName, subject: Subject, day: DayCopy, scene: Scene) -> MarginCall | None:
     """`scene` holds the subject's accounts at that run."""
     run, due = day.run(name.cutoff, name.revision), _due(name.account, scene)
-    if due is None:
+    if due is None or run.is_called_off:
         return None
     return MarginCall(
         id=call_id(*name),
@@ -73,7 +73,9 @@ def _due(account: str, scene: Scene) -> Shortfall | None:
 
 def _superseded(name: CallName, subject: Subject, day: DayCopy, run: Snapshot) -> str | None:
     for revision in range(run.revision - 1, 0, -1):
-        scene = subject.within(day.scene(day.run(run.cutoff, revision)))
+        if (earlier := day.run(run.cutoff, revision)).is_called_off:
+            break
+        scene = subject.within(day.scene(earlier))
         if _due(name.account, scene):
             return call_id(*name._replace(revision=revision))
         # A call stands through a rerun that is incomplete.

@@ -47,7 +47,7 @@ def emergency_check(day: SettlementDay, market: Market, declared: DeclareEmergen
 def report_blindness(check: EmergencyCheck, out: Output) -> None:
     for group in check.blind:
         if group not in check.moves:
-            judged = "nothing shows how far it has moved; declare an emergency if the market has"
+            judged = "its move is unknown; declare an emergency if the market is beyond its range"
         else:
             source = "its index" if group in check.judged_on_index else "its last night trade"
             judged = f"it was judged on {source}, a move of {plain(check.moves[group])}"

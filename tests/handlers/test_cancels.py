@@ -6,6 +6,8 @@ from itertools import permutations
 
 import pytest
 
+from handlers.queries.questions import Limits, Questions
+from models.errors import InputError
 from tests.support.flows import (
     BOND,
     FUTURE,
@@ -241,6 +243,18 @@ def test_a_rerun_calls_off_an_emergency_that_a_cancelled_trade_had_set_off():
     assert replay.one("call_withdrawn").call_id == replay.one("margin_call", cutoff="emergency").id
     replay.send(command("declare_emergency", "13:40"))
     assert replay.calls("emergency", revision=4) == {"A-HOUSE": 3 * 100_000}
+
+
+def test_no_call_is_explained_for_an_emergency_that_was_called_off():
+    sent = trade("12:50", 29_900), trade("12:59", 28_000), heartbeat("13:05"), bust("13:10", 2)
+    replay = Replay(*sent, rerun("13:20", "emergency"), command("declare_emergency", "13:40"))
+    questions, (first, third) = (
+        Questions(replay.engine.machines),
+        replay.all("margin_call", cutoff="emergency"),
+    )
+    assert [questions.explain_call(call.id, Limits())().call for call in (first, third)] == [first, third]
+    with pytest.raises(InputError, match="was not called in that run"):
+        questions.explain_call(first.id.replace(":r1", ":r2"), Limits())()
 
 
 def test_a_rerun_sets_off_an_emergency_that_late_prints_show():
