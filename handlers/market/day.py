@@ -15,6 +15,7 @@ from handlers.market.print_tapes import QuoteTapes, TradeTapes
 from handlers.market.prints import (
     CALM,
     CHANNEL_LABEL,
+    COLUMNS,
     KIND,
     NOT_SUMMED,
     OWN_SLOT,
@@ -34,6 +35,7 @@ from handlers.market.prints import (
 )
 from handlers.market.recent import RecentPrints, Verdicts
 from handlers.market.summary import Summary
+from handlers.market.table import Table
 from handlers.market.tapes import BySlot, IndexTape, Seen
 from handlers.output import Output
 from handlers.rows import (
@@ -54,6 +56,9 @@ from models.candidates import SealedCandidates
 from models.columns import Flags, Ints
 from models.japan_time import NEVER_US
 
+# Counting has a fixed cost, so prints that cannot be a breach wait for this many, or until they are read.
+COUNTED_AT_ONCE = 2048
+
 
 class MarketDay(Struct):
     watch: Watch
@@ -66,6 +71,7 @@ class MarketDay(Struct):
     spreads: dict[str, dict[str, BySlot]] = {}
     minutes: MinuteTapes | None = None  # kept from the day's start, or not at all
     places: Places = field(default_factory=Places)
+    uncounted: Table = field(default_factory=lambda: Table(COLUMNS))
     recent: RecentPrints = field(default_factory=RecentPrints)
     journal: Journal = field(default_factory=Journal)
     numbering: Numbering = field(default_factory=Numbering)
@@ -82,6 +88,7 @@ class MarketDay(Struct):
         )
 
     def rewatch(self, watch: Watch) -> None:
+        self.catch_up()
         self.watch = watch
         self.trades.set_limits(watch.instruments.value)
         self.places.set_limits(watch, afresh=True)
@@ -95,9 +102,16 @@ class MarketDay(Struct):
             self.add_cancel(cancel)
         for name, numbers in batch.numbers.items():
             self.numbering.add(*self.numbers_of(name, numbers))
-        if len(prints := prints_of(batch, self.places)):
-            self.add_prints(prints, self.recent.admit(prints), out)
-        self.make_room(out)
+        self.uncounted.append(prints := prints_of(batch, self.places))
+        self.places.set_limits(self.watch)
+        if self.uncounted.length >= COUNTED_AT_ONCE or batch.trade_cancel or len(self._beyond_calm(prints)):
+            self.catch_up()
+
+    def catch_up(self) -> None:
+        if self.uncounted.length:
+            prints, self.uncounted = self.uncounted.read(), Table(COLUMNS)
+            self.add_prints(prints, self.recent.admit(prints))
+        self.make_room()
 
     def add_cancel(self, cancel: CancelRow) -> bool:
         """False for a repeat."""
@@ -108,7 +122,7 @@ class MarketDay(Struct):
             self.lookout.stir("trade", cancel.name, self.watch.instruments.value)
         return is_new
 
-    def add_prints(self, prints: Ints, verdicts: Verdicts, out: Output) -> None:
+    def add_prints(self, prints: Ints, verdicts: Verdicts) -> None:
         """A repeat that is too old to be known for one passes here too, and must change nothing."""
         self.places.set_limits(self.watch)
         if verdicts.is_conflict.any():
@@ -126,17 +140,17 @@ class MarketDay(Struct):
         for each in self._beyond_calm(prints).tolist():
             name = self.places.names[each[PLACE]]
             if each[TYPE] == INDEX:
-                self.lookout.inspect("index", name, _seen(each), self.watch.indices, out)
+                self.lookout.inspect("index", name, _seen(each), self.watch.indices)
             elif not self.lookout.stands(name):
                 self.lookout.stir("trade", name, self.watch.instruments.value)
 
-    def make_room(self, out: Output) -> None:
+    def make_room(self) -> None:
         if self.journal.is_full:
             left = self.journal.make_room(self.places, self.watch.day_open_us)
             self.summary.add(rows_of(left, self.places.names))
             beyond, levels = self._beyond_calm(left), self.watch.instruments.value
             for each in beyond[beyond[:, TYPE] == TRADE].tolist():
-                self.lookout.inspect("trade", self.places.names[each[PLACE]], _seen(each), levels, out)
+                self.lookout.inspect("trade", self.places.names[each[PLACE]], _seen(each), levels)
 
     def numbers_of(self, name: str, packed: bytearray) -> Numbers:
         stream_types, types, seqs, times_us = np.frombuffer(packed, "<i8").reshape(-1, 4).T
@@ -150,6 +164,7 @@ class MarketDay(Struct):
         self, slot: int, known_by: int | None = None, cancels: list[CancelRow] | None = None
     ) -> SealedCandidates:
         """The market at one cut-off, as it was known by another: by default, the same."""
+        self.catch_up()
         known_by = slot if known_by is None else known_by
         if cancels is None:
             cancels = [cancel for cancel in self.journal.cancels.values() if cancel.slot <= known_by]
@@ -162,11 +177,13 @@ class MarketDay(Struct):
 
     def targets(self, cancels: list[CancelRow]) -> list[Ints]:
         """Each one's trade, with its copies."""
+        self.catch_up()
         prints = self.journal.prints.read()
         return [prints[rows] for rows in targets(prints, cancels, self.places, self.watch.day_open_us)]
 
     def open_trades(self, name: str) -> dict[Seen, int]:
         """Those beyond the calm band that are in the journal, each with when it was cancelled."""
+        self.catch_up()
         prints = self.journal.prints.read()
         beyond = self._beyond_calm(prints[prints[:, PLACE] == self.places.instruments.get(name, -1)])
         trades = dict.fromkeys(map(_seen, beyond.tolist()), NEVER_US)
@@ -181,6 +198,7 @@ class MarketDay(Struct):
         return trades
 
     def seqs_of(self, kind: MessageType, name: str) -> Seqs | None:
+        self.catch_up()
         place = (self.places.others if kind == "index" else self.places.instruments).get(name)
         return None if place is None else self.numbering.seqs_of(place, TYPE_CODES[kind])
 
@@ -206,6 +224,8 @@ class MarketDay(Struct):
     def _beyond_calm(self, prints: Ints) -> Ints:
         """The trades and ticks that may be a breach."""
         prints = prints[~self.places.are_within(CALM, prints)]
+        if not len(prints):
+            return prints
         is_tick = (prints[:, TYPE] == INDEX) & (prints[:, KIND] != SPECIAL_QUOTATION)
         counts = (are_auction_trades(prints) | is_tick) & (prints[:, SLOT] <= DAILY_SLOT)
         return np.compress(counts & self.places.are_within(POSSIBLE, prints), prints, axis=0)

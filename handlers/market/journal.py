@@ -36,22 +36,21 @@ from models.columns import Flags, Ints
 
 MOST_CANCELS = 65_536
 _LEAST_ROOM = 4096
+_SIFTED_PER_PRINT = 2  # so at most about half of the journal is due to leave
 
 
 class Journal(Struct):
     prints: Table = field(default_factory=lambda: Table(COLUMNS))
     cancels: dict[str, CancelRow] = {}
-    kept: int = 0  # when room was last made
+    kept: int = 0  # when room was last made; more, if that sifted more than was due
+    next_place: int = 0  # to be sifted
     # For each place and own slot, the latest time of a trade that has left. None is earlier than `begun_us`.
     left_us: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     begun_us: int = 0
 
     @property
     def is_full(self) -> bool:
-        return (
-            self.prints.length > self.kept + max(self.kept // 2, _LEAST_ROOM)
-            or len(self.cancels) > MOST_CANCELS
-        )
+        return self.prints.length > self.kept + _LEAST_ROOM or len(self.cancels) > MOST_CANCELS
 
     def add_cancel(self, cancel: CancelRow) -> bool:
         """False for a repeat."""
@@ -80,23 +79,39 @@ class Journal(Struct):
     def make_room(self, places: Places, day_open_us: int) -> Ints:
         """Gives what leaves. What a cancel names stays, as do the latest of each sort."""
         self._forget_old_cancels(places, day_open_us)
-        prints = _distinct(self.prints.read())
-        is_named = are_named(prints, self.cancels.values(), places)
+        everything = self.prints.read()
+        due = _SIFTED_PER_PRINT * max(len(everything) - self.kept, 0)
+        is_turn = self._next_turn(np.bincount(everything[:, PLACE], minlength=len(places.names)), due)
+        is_sifted = is_turn[everything[:, PLACE]]
+        prints = _distinct(np.compress(is_sifted, everything, axis=0))
+        cancels = (cancel for cancel in self.cancels.values() if is_turn[places.instruments[cancel.name]])
+        is_named = are_named(prints, cancels, places)
         named, prints = prints[is_named], prints[~is_named]
         sorts = _sorts(prints, places)
         order = np.lexsort((prints[:, UNITS], prints[:, SEQ], prints[:, TIME], sorts))
         prints = prints[order]
         _, later = places_in_groups(begins_group(sorts[order]))
         leaves = later >= places.reach(prints[:, PLACE])
-        self.prints.replace(np.concatenate((named, prints[~leaves])))
-        self.kept = self.prints.length
-        left = prints[leaves]
+        left, stays = prints[leaves], np.concatenate((named, prints[~leaves]))
+        self.prints.replace(np.compress(~is_sifted, everything, axis=0))
+        self.prints.append(stays)
+        self.kept = self.prints.length + max(int(is_sifted.sum()) - due, 0) // _SIFTED_PER_PRINT
         # A copy that stays behind will bring the quantity with it.
-        left[(left[:, REF_LABEL] != 0) & self.has(left), QUANTITY] = NOT_SUMMED
+        if len(with_ref := np.flatnonzero(left[:, REF_LABEL])):
+            left[with_ref[np.isin(_trade_keys(left[with_ref]), _trade_keys(stays))], QUANTITY] = NOT_SUMMED
         trades = left[are_trades(left)]
         self._grow_to(len(places.names) * SLOTS)
         np.maximum.at(self.left_us, trades[:, PLACE] * SLOTS + trades[:, OWN_SLOT], trades[:, TIME])
         return _summed_once(left[places.are_within(POSSIBLE, left)])
+
+    def _next_turn(self, sizes: Ints, due: int) -> Flags:
+        """The next few places, with that many prints. Sifting them all at once would hold up a breach."""
+        in_turn = np.roll(np.arange(len(sizes)), -self.next_place)
+        in_turn = in_turn[: np.searchsorted(np.cumsum(sizes[in_turn]), due) + 1]
+        self.next_place = int(in_turn[-1]) + 1
+        flags = np.zeros(len(sizes), np.bool_)
+        flags[in_turn] = True
+        return flags
 
     def _forget_old_cancels(self, places: Places, day_open_us: int) -> None:
         if len(self.cancels) > MOST_CANCELS:
@@ -133,7 +148,9 @@ def _trade_keys(prints: Ints) -> Ints:
 
 
 def _summed_once(prints: Ints) -> Ints:
-    order = np.lexsort((prints[:, TIME], prints[:, SLOT], keys := _trade_keys(prints)))
+    if begins_group(np.sort(keys := _trade_keys(prints))).all():
+        return prints
+    order = np.lexsort((prints[:, TIME], prints[:, SLOT], keys))
     copies = order[~begins_group(keys[order])]
     prints[copies[are_trades(prints[copies])], QUANTITY] = NOT_SUMMED
     return prints

@@ -16,6 +16,7 @@ from models.rulebook import CUTOFFS
 
 
 def count_late(market: MarketDay, messages: list[LateMessage], out: Output) -> None:
+    market.catch_up()
     prints, numbers = [], []
     for late in messages:
         if late.rows.numbers:
@@ -28,7 +29,7 @@ def count_late(market: MarketDay, messages: list[LateMessage], out: Output) -> N
         _count_prints(market, prints, out)
     if numbers:
         _judge_by_channel(market, numbers, out)
-    market.make_room(out)
+    market.make_room()
 
 
 def _count_prints(market: MarketDay, messages: list[LateMessage], out: Output) -> None:
@@ -40,7 +41,7 @@ def _count_prints(market: MarketDay, messages: list[LateMessage], out: Output) -
     is_seq_used[asked] = market.numbering.has(numbers_by_name(prints[asked]), at_any_time=True)
     doubtful = np.flatnonzero(is_seq_used & ~verdicts.is_new)
     is_unseen[doubtful] = ~market.numbering.has(numbers_by_name(prints[doubtful]))
-    market.add_prints(prints, verdicts, out)
+    market.add_prints(prints, verdicts)
     is_passed_on = _pass_on_numbers(messages, verdicts.is_unseen, is_unseen & ~verdicts.is_new, out)
     first_uses = set()
     for row in np.flatnonzero(is_unseen & ~is_passed_on).tolist():

@@ -25,6 +25,8 @@ class LatestPrints(Struct):
     def keep(self, places: Ints, slots: Ints, seen: Ints) -> None:
         kept, rows = self.cells.reshape(-1, _FIELDS), places * SLOTS + slots
         later = np.flatnonzero(_is_later(seen, kept[rows]))
+        np.maximum.at(kept[:, 0], rows[later], seen[later, 0])
+        later = later[seen[later, 0] == kept[rows[later], 0]]
         # Of several prints for one row, the last assigned stays.
         later = later[np.lexsort(seen[later].T[::-1])]
         kept[rows[later]] = seen[later]

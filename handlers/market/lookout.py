@@ -41,7 +41,9 @@ class Lookout(Struct):
     outliers: dict[str, int] = {}  # of formats 1 and 2
     settled: dict[str, _Breach] = {}
 
-    def inspect(self, kind: MessageType, name: str, seen: Seen, levels: Levels, out: Output) -> None:
+    def inspect(
+        self, kind: MessageType, name: str, seen: Seen, levels: Levels, out: Output | None = None
+    ) -> None:
         """For a print that no cancel can reach."""
         level = levels.triggers.get(name)
         if level and _is_beyond(seen, level) and (breach := self.stir(kind, name, levels)):

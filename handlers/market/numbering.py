@@ -26,6 +26,7 @@ from handlers.market.seq_runs import (
     first_fallbacks,
     joined,
     spanning,
+    tidied,
 )
 from handlers.market.table import Table, begins_group, places_in_groups
 from handlers.rows import CHANNEL, FILL, FILL_CANCEL, HEARTBEAT, SPREAD_TRADE, TRADE, TRADE_CANCEL
@@ -135,6 +136,11 @@ class Numbering(Struct):
         A stream that is a single run has no gap, and is left out.
         """
         everything = self.runs.read()
+        is_passed = everything[:, FIRST_US] <= passed_us
+        if is_passed.any():
+            passed = tidied(np.compress(is_passed, everything, axis=0))
+            everything = np.concatenate((*passed, np.compress(~is_passed, everything, axis=0)))
+            self.runs.replace(everything)
         streams, is_passed = everything[:, STREAM], everything[:, FIRST_US] <= passed_us
         is_cancels = np.isin(streams % _TYPES, [*_CANCELS.values()])
         is_joined = is_passed & ((np.bincount(streams)[streams] > 1) | is_cancels)

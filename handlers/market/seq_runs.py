@@ -13,6 +13,18 @@ FIRST_SEQ = 1
 JITTER_US = 10 * SECOND_US  # times need not rise with numbers exactly
 
 
+def tidied(runs: Ints) -> tuple[Ints, Ints]:
+    """One run for each stream that has simply counted on, as most do; then the other streams' runs."""
+    order = np.sort(runs[:, STREAM] * len(runs) + np.arange(len(runs))) % len(runs)
+    runs = np.take(runs, order, axis=0)
+    begins = begins_group(runs[:, STREAM])
+    follows = (runs[:, LOW] > FIRST_SEQ) & (runs[:, BEGINS_COUNT] == 0)
+    follows[1:] &= (runs[1:, LOW] - 1 == runs[:-1, HIGH]) & (runs[1:, FIRST_US] >= runs[:-1, LAST_US])
+    firsts = np.flatnonzero(begins)
+    is_tidy = np.logical_and.reduceat(begins | follows, firsts)
+    return spanning(runs, firsts)[is_tidy], runs[~is_tidy[np.cumsum(begins) - 1]]
+
+
 def counted(runs: Ints, restarts: Flags) -> tuple[Ints, Ints, Ints]:
     """In order of stream, count and seq, with a number for each count. Then the streams that were unclear."""
     order = np.lexsort((~restarts, runs[:, FIRST_US], runs[:, STREAM]))

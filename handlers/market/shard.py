@@ -73,6 +73,7 @@ class MarketShard(Struct):
         )
         inspection = market.inspection
         if (due_us := inspection.report_due(passed_us, is_end=is_end)) is not None:
+            market.catch_up()
             review_cancels(market, NEVER_US if is_end else due_us, self.days.get(market.watch.follows))
             inspection.note_gaps(market.numbering, due_us, market.watch, market.places, at_once=is_end)
             report = inspection.report(market.watch, self.number, due_us, market.places, is_end=is_end)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from handlers.codec import encode
 from handlers.engine import Engine
-from handlers.market import journal, numbering, recent
+from handlers.market import day, journal, numbering, recent
 from handlers.settlement import watching
 from models.japan_time import to_us
 from tests.support.flows import (
@@ -45,6 +45,7 @@ LABELS = {
 def small():
     """Every bound cut down, so that a few hundred prints pass them all."""
     with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(day, "COUNTED_AT_ONCE", 4)
         patch.setattr(recent, "PRINTS_REMEMBERED", 8)
         patch.setattr(journal, "_LEAST_ROOM", 4)
         patch.setattr(journal, "MOST_CANCELS", 64)
