@@ -48,7 +48,6 @@ class _Print(Struct, tag_field="type", gc=False):
     time: str | int  # msgspec would round nanoseconds where pydantic cuts them off
     instrument: _Name
     seq: _Seq | None = None
-    channel: _Name | None = None
 
     @property
     def beyond_ns(self) -> int:
@@ -58,12 +57,14 @@ class _Print(Struct, tag_field="type", gc=False):
         return int(fraction[1][7:].ljust(3, "0")) if fraction and fraction[1] else 0
 
 
-class QuickTrade(_Print, tag="trade", kw_only=True):
+class QuickTrade(_Print, tag="trade"):
     code: ClassVar[int] = TRADE
 
-    price: _Price
-    quantity: Annotated[int, Meta(gt=0, le=LARGEST_QUANTITY)]
+    # Both are required, but a field after `seq` needs a default. `quick_print` leaves a trade with a 0.
+    price: _Price = 0
+    quantity: Annotated[int, Meta(gt=0, le=LARGEST_QUANTITY)] = 0
     kind: TradeKind = "auction"
+    channel: _Name | None = None
     ref: _Name | None = None
 
     def add_to(self, rows: Rows, time_us: int, slot: int) -> None:
@@ -80,6 +81,7 @@ class QuickQuote(_Print, tag="quote"):
 
     bid: _PriceOrZero | None = None
     ask: _PriceOrZero | None = None
+    channel: _Name | None = None
 
     def add_to(self, rows: Rows, time_us: int, slot: int) -> None:
         quotes = rows.quote
@@ -101,6 +103,8 @@ def quick_print(line: bytes) -> tuple[QuickTrade | QuickQuote, int] | None:
         return None
     try:
         message = _decode(line if line.isascii() else line.decode())
+        if type(message) is QuickTrade and not (message.price and message.quantity):
+            return None
         time = message.time
         if isinstance(time, str):
             if len(time) > _WITH_MILLISECONDS and (digits := _FINER.match(time, 19)):

@@ -3,16 +3,13 @@
 import tomllib
 from datetime import date
 from decimal import Decimal
-from functools import cache, lru_cache
-from importlib import resources
-from typing import Any
+from functools import lru_cache
 
 from pydantic import ValidationError
 
 from models.errors import InputError, describe_invalid
+from models.rulebook.built_in import Tables, built_in
 from models.rulebook.schema import Rulebook
-
-Tables = dict[str, Any]
 
 
 @lru_cache(maxsize=32)
@@ -33,7 +30,7 @@ def load_rulebook(day: date, overlay: str = "") -> Rulebook:
 
 def _in_force(day: date, own: Tables, place: str) -> Rulebook:
     tables: Tables = {}
-    for document in _built_in():
+    for document in built_in():
         tables = _merged(tables, _as_of(document, day))
     tables = _merged(tables, _with_flat_security_tick(_as_of(own, day)))
     try:
@@ -48,12 +45,6 @@ def _with_flat_security_tick(own: Tables) -> Tables:
         case {"products": {"SECO": {"tick": _}}}:
             return _merged({"products": {"SECO": {"finer_ticks": []}}}, own)
     return own
-
-
-@cache
-def _built_in() -> tuple[Tables, ...]:
-    files = sorted((resources.files("models.rulebook") / "data").iterdir(), key=lambda file: file.name)
-    return tuple(tomllib.loads(file.read_text("utf-8"), parse_float=Decimal) for file in files)
 
 
 def _as_of(document: Tables, day: date) -> Tables:

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 from models.calendar import Calendar
 from models.errors import InputError
 from models.prices import LARGEST_PRICE, PLACES
+from models.rulebook.built_in import as_built_in
 
 Cutoff = Literal["intraday", "emergency", "daily"]
 CUTOFFS: tuple[Cutoff, ...] = ("intraday", "emergency", "daily")
@@ -141,10 +142,10 @@ class SettlementRules(_Table):
     highest_volatility: float = Field(gt=0)
     outlier_ranges: Positive
     tona_final_step: Tick
-    stale_index_minutes: int = Field(gt=0, le=24 * 60)
-    stub_quote_ticks: int = Field(gt=0, le=10**6)
-    stray_volatility_share: float = Field(gt=0)
-    stray_share_per_deviation: float = Field(ge=0)
+    stale_index_minutes: int = as_built_in("settlement", "stale_index_minutes", gt=0, le=24 * 60)
+    stub_quote_ticks: int = as_built_in("settlement", "stub_quote_ticks", gt=0, le=10**6)
+    stray_volatility_share: float = as_built_in("settlement", "stray_volatility_share", gt=0)
+    stray_share_per_deviation: float = as_built_in("settlement", "stray_share_per_deviation", ge=0)
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -228,17 +229,18 @@ class Rulebook(_Table):
     schedules: dict[str, Schedule]
     groups: dict[str, Group]
     products: dict[str, Product]
-    trading_units: dict[str, Positive]  # by security, where it is not the multiplier of its options' product
-    electricity: ElectricityRules
-    commodity_leading_month: int = Field(gt=0)
+    # By security, where it is not the multiplier of its options' product.
+    trading_units: dict[str, Positive] = as_built_in("trading_units")
+    electricity: ElectricityRules = as_built_in("electricity")
+    commodity_leading_month: int = as_built_in("commodity_leading_month", gt=0)
     settlement: SettlementRules
-    underlying: UnderlyingRules
-    inputs: InputRules
-    feeds: FeedRules
+    underlying: UnderlyingRules = as_built_in("underlying")
+    inputs: InputRules = as_built_in("inputs")
+    feeds: FeedRules = as_built_in("feeds")
     span: SpanRules
     var: VarRules
     calls: CallRules
-    jpx_file: JpxFileRules
+    jpx_file: JpxFileRules = as_built_in("jpx_file")
     trigger_share: Positive
     triggers: dict[str, Trigger]
     # Watched group -> the cut-off at which its move is judged.

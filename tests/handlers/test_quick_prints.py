@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from handlers.engine import Engine
 from handlers.intake import router
 from handlers.intake.flattening import add_row
-from handlers.intake.quick_prints import quick_print
+from handlers.intake.quick_prints import QuickQuote, QuickTrade, quick_print
 from handlers.intake.records import Line
 from handlers.intake.source import Source
 from handlers.rows import Rows
@@ -133,3 +133,9 @@ def test_a_day_gives_the_same_events_without_the_short_way(monkeypatch):
     assert sum(quick_print(line) is not None for line in day.messages()) >= 2000
     monkeypatch.setattr(router, "quick_print", lambda line: None)
     assert events() == quickly
+
+
+def test_a_quick_print_takes_its_released_fields_in_order():
+    time = "2024-08-05T09:00:00.250+09:00"
+    assert quick_print(written(TRADE.items()))[0] == QuickTrade(time, "F", 7, 145.1, 3, "closing_auction")
+    assert quick_print(written(QUOTE.items()))[0] == QuickQuote(time, "F", 7, 0, "31458.42")

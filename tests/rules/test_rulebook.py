@@ -6,7 +6,7 @@ import pytest
 from models.contracts import resolve
 from models.errors import InputError
 from models.japan_time import at_us
-from models.rulebook import load_rulebook
+from models.rulebook import Rulebook, load_rulebook
 from tests.support.markets import DAY, instrument, market, parameters
 from tests.support.settling import priced, settled, traded
 
@@ -116,3 +116,30 @@ def test_peak_electricity_beyond_the_calendar_needs_a_multiplier():
 def test_a_run_waits_for_the_latest_cut_off_among_the_listed_products(name, intraday):
     runs_us = market(instrument(name)).timetable.runs_us
     assert runs_us == tuple(at_us(DAY, clock_time) for clock_time in (intraday, time(13), time(15, 15)))
+
+
+def test_a_rulebook_made_with_the_first_releases_fields_takes_the_rest_as_built_in():
+    whole = load_rulebook(DAY)
+    later = {
+        "trading_units",
+        "electricity",
+        "commodity_leading_month",
+        "underlying",
+        "inputs",
+        "feeds",
+        "jpx_file",
+    }
+    settlement = whole.settlement.model_dump(
+        exclude={
+            "stale_index_minutes",
+            "stub_quote_ticks",
+            "stray_volatility_share",
+            "stray_share_per_deviation",
+        }
+    )
+    own = Rulebook(
+        **{name: getattr(whole, name) for name in Rulebook.model_fields.keys() - later}
+        | {"settlement": settlement}
+    )
+    assert (own.feeds.bell_seconds, own.commodity_leading_month) == (1, 6)
+    assert own.model_dump(exclude={"calendar"}) == whole.model_dump(exclude={"calendar"})
