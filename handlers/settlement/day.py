@@ -9,7 +9,7 @@ from handlers.codec import Packed
 from handlers.frames import AddOns, Findings, LateScope, Layout, MarketOpening, Order, Seal
 from handlers.markets import market_of
 from handlers.output import Output
-from handlers.settlement.feed_alerts import FeedAlerts
+from handlers.settlement.feed_alerts import AwaitedAlerts, FeedAlerts
 from models.candidates import Candidates, MinutePrints, SealedCandidates
 from models.parameters.review import Review
 from models.reference import History, MarketReference
@@ -85,6 +85,11 @@ class SettlementDay(Struct):
     def carried_from(self) -> date | None:
         return self.openings[0].carried_from
 
+    @property
+    def runs_us(self) -> tuple[int, ...]:
+        assert self.start is not None
+        return market_of(self.start.reference).timetable.runs_us
+
     def has_done(self, cutoff: Cutoff) -> bool:
         return CUTOFFS.index(cutoff) < self.cutoffs_done
 
@@ -106,7 +111,10 @@ class SettlementDay(Struct):
         if self.start is not None:
             alerts = self.books_alerts if report.is_of_books else self.market_alerts
             shards = self.layout.books_shards if report.is_of_books else self.layout.market_shards
-            alerts.take(report, shards, market_of(self.start.reference).timetable.runs_us, out)
+            alerts.take(report, shards, self.runs_us, out)
+
+    def awaited_alerts(self, until_us: int) -> AwaitedAlerts:
+        return AwaitedAlerts(self.books_alerts, self.layout.books_shards, self.runs_us, until_us)
 
     def silent_sources(self, cutoff: Cutoff) -> tuple[str, ...]:
         return tuple(sorted({name for seal in self.seals[cutoff].values() for name in seal.silent_sources}))

@@ -119,6 +119,22 @@ class FeedAlerts(Struct):
             out.alert(report.day, kind, *_worded(due, *words[kind]), *about, str(told.alerts))
 
 
+class AwaitedAlerts(Struct):
+    """The books' alerts of a day that settlement has forgotten. It never waits for them, so they can lag."""
+
+    alerts: FeedAlerts
+    shards: int
+    runs_us: tuple[int, ...]
+    until_us: int  # when the books forget that day too
+
+    def take(self, report: Findings, out: Output) -> None:
+        self.alerts.take(report, self.shards, self.runs_us, out)
+
+    @property
+    def is_done(self) -> bool:
+        return sum(each.passed_us >= self.until_us for each in self.alerts.shards.values()) >= self.shards
+
+
 def _no_earlier(finding: Finding, time_us: int) -> Finding:
     return Finding(max(finding.time_us, time_us), finding.kind, finding.subject, finding.example)
 

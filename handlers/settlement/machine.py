@@ -11,6 +11,7 @@ from handlers.rows import SLOTS
 from handlers.settlement.carry import carried_into
 from handlers.settlement.day import Resealed, SettlementDay
 from handlers.settlement.decisions import applied_event, command_of, counted_at, fingerprint, refusal_event
+from handlers.settlement.feed_alerts import AwaitedAlerts
 from handlers.settlement.opening import begin
 from handlers.settlement.runs import check_for_emergency, make_run
 from handlers.settlement.stale_alerts import report_stale_indices
@@ -31,6 +32,7 @@ class SettlementMachine(Struct):
     commands_confirmed: int = 0
     # The rerun whose seals are awaited. All else waits with it, so that runs are made in the order asked.
     resealing: tuple[date, int] | None = None
+    awaited_alerts: dict[date, AwaitedAlerts] = {}
 
     def apply(self, frame: Frame, out: Output) -> None:
         match frame:
@@ -40,12 +42,15 @@ class SettlementMachine(Struct):
                 self._take_seal(self.days[frame.day], frame)
             case Findings() if frame.day in self.days:
                 self.days[frame.day].take_findings(frame, out)
+            case Findings(is_of_books=True) if frame.day in self.awaited_alerts:
+                self.awaited_alerts[frame.day].take(frame, out)
             case Orders():
                 for order in frame.orders:
                     self._take(order, out)
                 self.commands_read = max(self.commands_read, frame.commands_read)
         for _, day in sorted(self.days.items()):
             self._work_on(day, out)
+        self.awaited_alerts = {day: each for day, each in self.awaited_alerts.items() if not each.is_done}
         self._confirm_commands(out)
 
     def _open(self, opening: MarketOpening, out: Output) -> None:
@@ -178,6 +183,11 @@ class SettlementMachine(Struct):
         """The day before stays, so that the day's first run can be compared with it."""
         self.last_closed = closed.day
         first_kept = closed.carried_from or closed.day
+        self.awaited_alerts |= {
+            day: state.awaited_alerts(closed.runs_us[-1])
+            for day, state in self.days.items()
+            if day < first_kept and state.start is not None
+        }
         self.days = {day: state for day, state in self.days.items() if day >= first_kept}
         self.orders_seen = {
             mark: day for mark, day in self.orders_seen.items() if day >= first_kept - _ORDERS_REMEMBERED

@@ -152,6 +152,17 @@ def test_cancels_in_many_participants_accounts_are_one_alert(kind):
     assert Cluster(start=start).send_to_all(*sent).one("alert", kind=kind) == alert
 
 
+def test_books_that_are_days_behind_settlement_still_raise_their_alerts():
+    cluster = Cluster(["only"]).open(changes(TUESDAY)).open(changes(WEDNESDAY))
+    cluster.write("only", SOLD, cancel_of(SOLD, "11:10"), heartbeat("08-07 15:16"))
+    cluster.settle_all_but(("books", 0))
+    assert MONDAY not in cluster.machines.settlement.days
+    cluster.checkpoint(("settlement", 0))
+    cluster.crash(("settlement", 0))
+    assert cluster.settle().one("alert", kind="cancelled_after_cutoff").subject == "B-HOUSE"
+    assert not cluster.machines.settlement.awaited_alerts
+
+
 def test_yesterdays_fill_can_be_cancelled_and_its_profit_is_given_back():
     replay = Replay(SOLD, CLOSE).open(changes(TUESDAY)).send(heartbeat("08-06 11:02"))
     replay.send(cancel_of(SOLD, "08-06 11:20"), rerun("08-06 11:30", "intraday", TUESDAY))
