@@ -15,6 +15,7 @@ from models.parameters.review import Review
 from models.reference import History, MarketReference
 from models.rulebook import CUTOFFS, Cutoff
 from models.settlement import Settlement, settle
+from models.timetable import Timetable
 
 
 class PastPrices(Struct, frozen=True):
@@ -86,9 +87,9 @@ class SettlementDay(Struct):
         return self.openings[0].carried_from
 
     @property
-    def runs_us(self) -> tuple[int, ...]:
+    def timetable(self) -> Timetable:
         assert self.start is not None
-        return market_of(self.start.reference).timetable.runs_us
+        return market_of(self.start.reference).timetable
 
     def has_done(self, cutoff: Cutoff) -> bool:
         return CUTOFFS.index(cutoff) < self.cutoffs_done
@@ -111,10 +112,10 @@ class SettlementDay(Struct):
         if self.start is not None:
             alerts = self.books_alerts if report.is_of_books else self.market_alerts
             shards = self.layout.books_shards if report.is_of_books else self.layout.market_shards
-            alerts.take(report, shards, self.runs_us, out)
+            alerts.take(report, shards, self.timetable.runs_us, out)
 
     def awaited_alerts(self, until_us: int) -> AwaitedAlerts:
-        return AwaitedAlerts(self.books_alerts, self.layout.books_shards, self.runs_us, until_us)
+        return AwaitedAlerts(self.books_alerts, self.layout.books_shards, self.timetable.runs_us, until_us)
 
     def silent_sources(self, cutoff: Cutoff) -> tuple[str, ...]:
         return tuple(sorted({name for seal in self.seals[cutoff].values() for name in seal.silent_sources}))

@@ -5,7 +5,6 @@ from datetime import date, timedelta
 from msgspec import Struct
 
 from handlers.frames import Findings, Frame, LateScope, MarketOpening, Order, Orders, OrdersDone, Reseal, Seal
-from handlers.markets import market_of
 from handlers.output import Output
 from handlers.rows import SLOTS
 from handlers.settlement.carry import carried_into
@@ -105,7 +104,7 @@ class SettlementMachine(Struct):
             if self.resealing or not self._is_ready(day):
                 return
             cutoff = CUTOFFS[day.cutoffs_done]
-            counted = counted_at(day.orders, market_of(day.start.reference).timetable.run_us(cutoff))
+            counted = counted_at(day.orders, day.timetable.run_us(cutoff))
             day.cutoffs_done += 1
             report_stale_indices(day, cutoff, out)
             if cutoff == "emergency":
@@ -127,14 +126,13 @@ class SettlementMachine(Struct):
 
     def _act_on(self, day: SettlementDay, place: int, out: Output) -> bool:
         """Carries out a rerun or a declaration, or refuses it. False if it must wait for its cut-off."""
-        assert day.start is not None
         order, counted = day.orders[place], tuple(range(place + 1))
         command = command_of(order)
         if not isinstance(command, Rerun):
             if day.has_done("emergency") and (day.is_called_off or day.latest_run("emergency") is None):
                 check_for_emergency(day, counted, out)
             return day.has_done("emergency")
-        run_us = market_of(day.start.reference).timetable.run_us(command.cutoff)
+        run_us = day.timetable.run_us(command.cutoff)
         if to_us(command.time) < run_us:
             out.events.append(
                 refusal_event(order, f"cutoff: that run is not due until {from_us(run_us):%H:%M}")
@@ -184,7 +182,7 @@ class SettlementMachine(Struct):
         self.last_closed = closed.day
         first_kept = closed.carried_from or closed.day
         self.awaited_alerts |= {
-            day: state.awaited_alerts(closed.runs_us[-1])
+            day: state.awaited_alerts(closed.timetable.run_us("daily"))
             for day, state in self.days.items()
             if day < first_kept and state.start is not None
         }
