@@ -40,4 +40,25 @@ ALERT_MEANINGS: dict[AlertKind, tuple[str, str]] = {
         "A cut-off had already counted something that is now cancelled. Consider a rerun.",
         "計算済みの約定が取り消されました。再計算を検討してください。",
     ),
+    "run_overdue": ("A run has not been made on time.", "計算が予定の時刻を過ぎても完了していません。"),
+    "set_aside": (
+        "Some data could not be processed, and is set aside. The rest goes on.",
+        "処理できないデータを隔離しました。その他の処理は継続しています。",
+    ),
+    "shard_halted": (
+        "A shard has stopped at a frame that it cannot process.",
+        "処理できないフレームがあり、シャードが停止しています。",
+    ),
+    "log_truncated": (
+        "Kafka has lost records that it had acknowledged.",
+        "Kafka が書き込み済みのレコードを失いました。",
+    ),
+    "rules_changed": (
+        "Another release has taken over an open day.",
+        "取引日の途中で別のリリースに切り替わりました。",
+    ),
+    "notifier_stalled": (
+        "The notifier cannot write to Redis, so notices are held up.",
+        "Redis に書き込めないため、通知が滞っています。",
+    ),
 }

@@ -26,6 +26,12 @@ AlertKind = Literal[
     "crossed_quotes",
     "unmatched_cancel",
     "cancelled_after_cutoff",
+    "run_overdue",
+    "set_aside",
+    "shard_halted",
+    "log_truncated",
+    "rules_changed",
+    "notifier_stalled",
 ]
 
 
