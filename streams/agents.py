@@ -2,18 +2,19 @@
 
 import asyncio
 import logging
-from collections.abc import Coroutine
+from collections.abc import Awaitable, Callable, Coroutine
 from functools import partial
 from typing import Any
 
 from aiokafka import TopicPartition
 from faust.types import TP, EventT, StreamT
 
+from handlers.machines import Machine
 from handlers.output import Stage
 from streams import faust_defences as defences
 from streams import topics
 from streams.admin import Layout
-from streams.checkpoints import CheckpointWriter, newest_manifest
+from streams.checkpoints import CheckpointWriter, ShardState, newest_manifest
 from streams.log_reader import through_outages
 from streams.recovery import changelog_entries, latest_state
 from streams.settings import KafkaSettings
@@ -22,13 +23,18 @@ from streams.tasks import cancel_until_done
 
 _log = logging.getLogger(__name__)
 
+# Looks at a recovered state before any record is applied to it. It may raise, or move the state's position.
+Vet = Callable[[Stage, TopicPartition, ShardState[Machine]], Awaitable[None]]
+
 
 class Agents:
-    def __init__(self, settings: KafkaSettings, layout: Layout, services: Services) -> None:
+    def __init__(
+        self, settings: KafkaSettings, layout: Layout, services: Services, vet: Vet | None = None
+    ) -> None:
         self.failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self.app = defences.guarded_app(settings)
         self.runners: dict[TopicPartition, ShardRunner] = {}
-        self._settings, self._services = settings, services
+        self._settings, self._services, self._vet = settings, services, vet
         self._stages = {settings.topic(topics.log_of(stage)): stage for stage in topics.STAGES}
         self._tables = {stage: self._declare(stage, layout.shards(stage)) for stage in topics.STAGES}
         self._publishing: dict[TopicPartition, asyncio.Task[None]] = {}
@@ -118,6 +124,8 @@ class Agents:
             return
         if running is not None:
             await cancel_until_done(self._publishing.pop(log))
+        if self._vet is not None:
+            await self._vet(stage, log, state)
         runner = self.runners[log] = ShardRunner(stage, log, state, writer, services)
         self._publishing[log] = self._watched(runner.publish_details())
 

@@ -27,6 +27,7 @@ class ShardState(Struct, Generic[_Machine]):
     machine: _Machine
     joiner: Joiner
     position: int = 0  # the offset of the next record of the stage's log
+    last_record: int | None = None  # the CRC-32 of the record before it
 
 
 class Manifest(Struct, frozen=True):

@@ -1,5 +1,6 @@
 """Brings a shard's state back from its checkpoints, and moves it on by one record."""
 
+import zlib
 from collections.abc import Mapping
 
 from aiokafka import TopicPartition
@@ -44,4 +45,5 @@ def step(state: ShardState[Machine], record: bytes, stamp_ms: int) -> Output:
     if data is not None:
         state.machine.apply(decode(data, Frame), out)
     state.position += 1
+    state.last_record = zlib.crc32(record)
     return out
