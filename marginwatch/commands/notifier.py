@@ -1,21 +1,12 @@
 """`marginwatch notifier`."""
 
-import os
-from pathlib import Path
-
 import click
 
+from marginwatch.notifier.route_options import RouteFlags, route_options
 from marginwatch.notifier.timing import Timing
 from marginwatch.observability.endpoints import MetricsAddress
 from marginwatch.observability.lifecycle import STOP_GRACE_S, run_until_stopped
-from marginwatch.options import (
-    EXISTING_FILE,
-    kafka_options,
-    log_options,
-    metrics_options,
-    redis_options,
-    setting,
-)
+from marginwatch.options import kafka_options, log_options, metrics_options, redis_options, setting
 from marginwatch.redis_client import RedisSettings
 from streams.settings import KafkaSettings
 
@@ -25,20 +16,7 @@ _HOUR_S = 3600
 
 
 @click.command()
-@setting(
-    "--webhook",
-    "webhooks",
-    metavar="URL",
-    multiple=True,
-    help="POST every participant's calls and all triggers here, signed with MARGINWATCH_WEBHOOK_SECRET.",
-)
-@setting(
-    "--routes",
-    "routes_files",
-    type=EXISTING_FILE,
-    multiple=True,
-    help="A TOML file of webhooks, email and chat by participant. Both flags can be repeated.",
-)
+@route_options
 @setting(
     "--send-timeout-seconds",
     type=click.IntRange(1, 300),
@@ -62,8 +40,7 @@ _HOUR_S = 3600
 @metrics_options
 @log_options
 def command(
-    webhooks: tuple[str, ...],
-    routes_files: tuple[Path, ...],
+    routes: RouteFlags,
     send_timeout_seconds: int,
     alert_before_minutes: int,
     look_back_hours: int,
@@ -76,13 +53,9 @@ def command(
     Each is sent at least once, and retried until it is taken; a receiver drops repeats by the event's id.
     Several notifiers can run together. `marginwatch deliveries` lists and resends.
     """
-    from marginwatch.notifier.receivers import webhook_receiver
-    from marginwatch.notifier.routes import read_routes
     from marginwatch.notifier.service import NotifierSettings, run_notifier
 
-    secret = os.environ.get("MARGINWATCH_WEBHOOK_SECRET")
-    receivers = [webhook_receiver(url, secret) for url in dict.fromkeys(webhooks)]
-    receivers += [receiver for path in routes_files for receiver in read_routes(path)]
+    receivers = routes.receivers()
     timing = Timing(
         timeout_s=send_timeout_seconds,
         alert_before_s=alert_before_minutes * _MINUTE_S,

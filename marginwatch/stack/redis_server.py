@@ -1,13 +1,18 @@
-"""One Redis server."""
+"""One Redis server, which may be another's replica."""
 
 import shutil
+import time
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 from marginwatch.stack.errors import StackUnavailable
 from marginwatch.stack.ports import LOOPBACK, free_port
-from marginwatch.stack.server import Server
+from marginwatch.stack.server import START_TIMEOUT_S, Server
+from models.errors import ServiceError
+
+_POLL_S = 0.02
 
 
 @dataclass(frozen=True)
@@ -30,10 +35,12 @@ class RedisServer(Server):
         *,
         password: str | None = None,
         tls: RedisTls | None = None,
+        replica_of: "RedisServer | None" = None,
     ) -> None:
         super().__init__(folder, port)
         self._password = password
         self._tls = tls
+        self._primary = replica_of
         self._data = self.folder / "data"
         sign_in = f":{quote(password, safe='')}@" if password else ""
         self.url = f"redis://{sign_in}{LOOPBACK}:{self.port}/0"
@@ -43,9 +50,44 @@ class RedisServer(Server):
         self.kill()
         shutil.rmtree(self._data)
 
+    def promote(self) -> None:
+        """Makes a replica a primary, with whatever it has received so far."""
+        self._primary = None
+        if self.running:
+            self._ask("REPLICAOF", "NO", "ONE")
+
+    def follow(self, primary: "RedisServer") -> None:
+        """Makes this a replica, now or when it next starts. Its clients stay connected, but cannot write."""
+        self._primary = primary
+        if self.running:
+            self._ask("CONFIG", "SET", "masterauth", primary._password or "")
+            self._ask("REPLICAOF", LOOPBACK, primary.port)
+
+    def await_synced(self) -> None:
+        """Returns when this replica has all that its primary had at the call."""
+        assert self._primary, "only a replica syncs"
+        give_up = time.monotonic() + START_TIMEOUT_S
+        wanted = self._primary._ask("INFO", "replication")["master_repl_offset"]
+        while True:
+            link = self._ask("INFO", "replication")
+            if link.get("master_link_status") == "up" and link["slave_repl_offset"] >= wanted:
+                return
+            if time.monotonic() > give_up:
+                raise ServiceError(f"the replica had not synced after {START_TIMEOUT_S} s; see {self.log}")
+            time.sleep(_POLL_S)
+
+    def _ask(self, *command: str | int) -> Any:
+        from redis import Redis  # slow to import, and most commands never need it
+
+        with Redis.from_url(self.url) as client:
+            return client.execute_command(*command)
+
     def _command(self) -> list[str | Path]:
         self._data.mkdir(exist_ok=True)
         settings = {"bind": LOOPBACK, "port": self.port, "dir": self._data, "appendonly": "yes", "save": ""}
+        settings["repl-diskless-sync-delay"] = 0  # or a new replica waits 5 s for others to join it
+        if self._primary and self._primary._password:
+            settings["masterauth"] = self._primary._password
         if self._password:
             settings["requirepass"] = self._password
         if self._tls:
@@ -56,6 +98,8 @@ class RedisServer(Server):
                 "tls-auth-clients": "no",
             }
         text = "".join(f"{name} {_quoted(str(value))}\n" for name, value in settings.items())
+        if self._primary:
+            text += f"replicaof {LOOPBACK} {self._primary.port}\n"
         return [_program(), self._write_private("redis.conf", text)]
 
 

@@ -1,6 +1,7 @@
 import subprocess
 
 import pytest
+import redis
 
 from marginwatch.redis_client import RedisSettings, connected_redis
 from marginwatch.stack import RedisServer, RedisTls, StackUnavailable, free_port
@@ -70,3 +71,22 @@ def test_a_faulty_address_is_refused_without_being_repeated(url):
 def test_an_authority_without_tls_is_refused(tmp_path):
     with pytest.raises(InputError, match="needs a rediss://"):
         RedisSettings("redis://127.0.0.1", tmp_path / "ca.pem")
+
+
+def test_a_replica_can_be_promoted_and_its_primary_made_to_follow_it(tmp_path):
+    with (
+        RedisServer(tmp_path / "first", password="hunter2") as first,
+        RedisServer(tmp_path / "second", password="hunter2", replica_of=first) as second,
+        redis.Redis.from_url(first.url) as old,
+        redis.Redis.from_url(second.url) as new,
+    ):
+        old.set("before", 1)
+        second.await_synced()
+        second.promote()
+        first.follow(second)
+        new.set("after", 2)
+        first.restart()
+        first.await_synced()
+        assert old.mget("before", "after") == [b"1", b"2"]
+        with pytest.raises(redis.ReadOnlyError):
+            old.set("refused", 3)
