@@ -4,7 +4,7 @@ import os
 import secrets
 import shlex
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -25,7 +25,6 @@ _LOGGING = {
 }
 _SETTINGS: dict[str, object] = {
     "process.roles": "broker,controller",
-    "node.id": 1,
     "controller.listener.names": "CONTROLLER",
     "inter.broker.listener.name": "PLAINTEXT",
     "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL:SASL_PLAINTEXT",
@@ -49,7 +48,7 @@ _SETTINGS: dict[str, object] = {
 
 @dataclass(frozen=True)
 class SaslListener:
-    """A second listener, on which one user signs in with SASL PLAIN."""
+    """A second listener, on which users sign in with SASL PLAIN."""
 
     username: str
     password: str = field(repr=False)
@@ -60,7 +59,30 @@ class SaslListener:
         return f"{LOOPBACK}:{self.port}"
 
 
+@dataclass(frozen=True)
+class Membership:
+    """A node's place in its cluster. Nodes are numbered from 1, in the order of `controller_ports`."""
+
+    cluster_id: str
+    node_id: int
+    controller_ports: tuple[int, ...]
+
+    @property
+    def controller_port(self) -> int:
+        return self.controller_ports[self.node_id - 1]
+
+
+def new_cluster_id() -> str:
+    return secrets.token_urlsafe(16)
+
+
 class KafkaServer(Server):
+    """`settings` are laid over ours, and read at each start.
+
+    `users` are more names and passwords for the SASL listener, which they bring about if `sasl` is not
+    given. To an authorizer, whoever comes by `address`, as the node itself does, is `User:ANONYMOUS`.
+    """
+
     name = "Kafka"
     ready_text = "Kafka Server started"
 
@@ -71,10 +93,17 @@ class KafkaServer(Server):
         *,
         sasl: SaslListener | None = None,
         report: Callable[[str], None] = lambda _: None,
+        settings: Mapping[str, object] = {},
+        users: Mapping[str, str] = {},
+        membership: Membership | None = None,
     ) -> None:
         super().__init__(folder, port)
         self.address = f"{LOOPBACK}:{self.port}"
-        self.sasl = sasl
+        self.sasl = sasl or (SaslListener(*next(iter(users.items()))) if users else None)
+        self.settings = dict(settings)
+        self.membership = membership
+        self.node_id = membership.node_id if membership else 1
+        self._users = ({sasl.username: sasl.password} if sasl else {}) | dict(users)
         self._report = report
         self._data = self.folder / "data"
 
@@ -95,7 +124,7 @@ class KafkaServer(Server):
         """Beside the real folder, so that an interrupted first start leaves nothing half made."""
         fresh = self.folder / "data.new"
         shutil.rmtree(fresh, ignore_errors=True)
-        cluster_id = secrets.token_urlsafe(16)
+        cluster_id = self.membership.cluster_id if self.membership else new_cluster_id()
         arguments = ["format", f"--cluster-id={cluster_id}", f"--config={self._write_settings(fresh)}"]
         tool = Child([*java, "kafka.tools.StorageTool", *arguments], self.log)
         try:
@@ -106,20 +135,26 @@ class KafkaServer(Server):
         fresh.rename(self._data)
 
     def _write_settings(self, data: Path) -> Path:
-        controller = f"{LOOPBACK}:{free_port()}"
+        ports = self.membership.controller_ports if self.membership else (free_port(),)
+        voters = ",".join(f"{node}@{LOOPBACK}:{port}" for node, port in enumerate(ports, 1))
         listeners = f"PLAINTEXT://{self.address}"
-        settings = _SETTINGS | {"log.dirs": data, "controller.quorum.voters": f"1@{controller}"}
+        settings = _SETTINGS | {"node.id": self.node_id, "log.dirs": data, "controller.quorum.voters": voters}
         if self.sasl:
             listeners += f",SASL://{self.sasl.address}"
-            password = self.sasl.password.replace("\\", "\\\\").replace('"', '\\"')
+            users = " ".join(f"user_{name}={_quoted(word)}" for name, word in self._users.items())
             settings["sasl.enabled.mechanisms"] = "PLAIN"
             settings["listener.name.sasl.plain.sasl.jaas.config"] = (
-                "org.apache.kafka.common.security.plain.PlainLoginModule required "
-                f'user_{self.sasl.username}="{password}";'
+                f"org.apache.kafka.common.security.plain.PlainLoginModule required {users};"
             )
-        settings |= {"listeners": f"{listeners},CONTROLLER://{controller}", "advertised.listeners": listeners}
+        settings["listeners"] = f"{listeners},CONTROLLER://{LOOPBACK}:{ports[self.node_id - 1]}"
+        settings["advertised.listeners"] = listeners
+        settings |= self.settings
         text = "".join(f"{name}={_escaped(str(value))}\n" for name, value in settings.items())
         return self._write_private("server.properties", text)
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
 
 
 def _escaped(value: str) -> str:

@@ -1,8 +1,10 @@
-"""What the two servers share: starting, stopping and being killed."""
+"""What the servers share: starting, stopping, and being frozen or killed."""
 
 import re
+import signal
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from pathlib import Path
 from typing import ClassVar, Self
 
@@ -40,16 +42,7 @@ class Server(ABC):
         return self._child.pid if self._child and self.running else None
 
     def start(self) -> None:
-        if self.running:
-            return
-        require_free(self.port, self.name)
-        self.folder.mkdir(parents=True, exist_ok=True)
-        self._child = Child(self._command(), self.log)
-        try:
-            self._await_ready(self._child)
-        except BaseException:
-            self.kill()
-            raise
+        start_together([self])
 
     def stop(self) -> None:
         if self._child:
@@ -59,6 +52,17 @@ class Server(ABC):
         """kill -9."""
         if self._child:
             self._child.kill()
+
+    def freeze(self) -> None:
+        """SIGSTOP: its ports stay open, and nothing answers."""
+        self.send(signal.SIGSTOP)
+
+    def thaw(self) -> None:
+        self.send(signal.SIGCONT)
+
+    def send(self, number: signal.Signals) -> None:
+        if self._child:
+            self._child.send(number)
 
     def restart(self) -> None:
         self.stop()
@@ -78,16 +82,38 @@ class Server(ABC):
         path.write_text(text, encoding="utf-8")
         return path
 
-    def _await_ready(self, child: Child) -> None:
-        give_up = time.monotonic() + START_TIMEOUT_S
-        while self.ready_text not in child.output():
-            if not child.running:
-                raise self._failure(child)
-            if time.monotonic() > give_up:
-                raise ServiceError(f"{self.name} was not ready after {START_TIMEOUT_S} s; see {self.log}")
-            time.sleep(_POLL_S)
+    def _launch(self) -> Child:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self._child = Child(self._command(), self.log)
+        return self._child
+
+    def _is_ready(self, child: Child) -> bool:
+        if self.ready_text in child.output():
+            return True
+        if not child.running:
+            raise self._failure(child)
+        return False
 
     def _failure(self, child: Child) -> ServiceError:
         output = child.output()
         lines = _FAULT.findall(output) or output.strip().splitlines() or ["it wrote nothing"]
         return ServiceError(f"{self.name} did not start: {lines[-1].strip()[:300]}; see {self.log}")
+
+
+def start_together(servers: Sequence[Server]) -> None:
+    """Starts those that are not running, or none. A cluster's node is not ready until most of them run."""
+    stopped = [server for server in servers if not server.running]
+    for server in stopped:
+        require_free(server.port, server.name)
+    try:
+        starting = {server: server._launch() for server in stopped}
+        give_up = time.monotonic() + START_TIMEOUT_S
+        while starting := {each: child for each, child in starting.items() if not each._is_ready(child)}:
+            if time.monotonic() > give_up:
+                slow = next(iter(starting))
+                raise ServiceError(f"{slow.name} was not ready after {START_TIMEOUT_S} s; see {slow.log}")
+            time.sleep(_POLL_S)
+    except BaseException:
+        for server in stopped:
+            server.kill()
+        raise
