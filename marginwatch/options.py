@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from marginwatch.command_roles import role_of
 from marginwatch.observability.logs import configure_logging
 from streams.settings import KafkaSettings
 
@@ -67,7 +68,10 @@ _KAFKA_OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     ),
     "username": ("--kafka-username", {"help": "The SASL user."}),
     "partitions": ("--partitions", {"type": click.IntRange(1, 256), "help": "For topics not yet created."}),
-    "replication_factor": ("--replication-factor", {"type": click.IntRange(1), "help": "Likewise."}),
+    "replication_factor": (
+        "--replication-factor",
+        {"type": click.IntRange(1), "help": "Likewise. By default 3, or as many as there are brokers."},
+    ),
     "retention_days": ("--retention-days", {"type": click.FloatRange(1), "help": "Likewise."}),
 }
 
@@ -79,7 +83,8 @@ def kafka_options(command: Decorated) -> Decorated:
     def with_settings(**arguments: Any) -> None:
         given = {name: arguments.pop(f"kafka_{name}") for name in _KAFKA_OPTIONS}
         password = os.environ.get("MARGINWATCH_KAFKA_PASSWORD")
-        command(kafka=KafkaSettings(**given, password=password), **arguments)
+        role = role_of(click.get_current_context())
+        command(kafka=KafkaSettings(**given, password=password, role=role), **arguments)
 
     decorated: Decorated = with_settings
     for name, (flag, attributes) in reversed(_KAFKA_OPTIONS.items()):

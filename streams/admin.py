@@ -1,34 +1,34 @@
-"""Creates the topics, and checks that those which exist fit together."""
+"""Creates the topics, and checks that a command can work with those which exist."""
 
 import asyncio
+import logging
 from dataclasses import dataclass
+from functools import cache
+from time import monotonic
+from typing import NoReturn
 
 from aiokafka import TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.errors import TopicAlreadyExistsError, for_code
 
 from handlers import frames
 from models.errors import ServiceError
 from streams import topics
 from streams.clients import admin_client
+from streams.rights import how_to_grant, lacking, say_lack, user_of
 from streams.settings import KafkaSettings
+from streams.survey import PATIENCE_S, Brokers, Survey, survey_cluster
+from streams.topic_creation import TopicCreator
+from streams.topic_faults import Fault, Gravity, alike, topic_faults
 
-_DAY_MS = 86_400_000
-_CREATION_POLLS = 100
-_SINGLE_PARTITION = (
-    topics.COMMANDS,
-    topics.DIRECTORY,
-    topics.STATUS,
-    topics.log_of("settlement"),
-    topics.changelog_of("settlement"),
-)
-_CHANGELOGS = tuple(map(topics.changelog_of, topics.STAGES))
-_ALL = (*topics.FEEDS, topics.COMMANDS, *topics.OUTPUTS, topics.DIRECTORY, *map(topics.log_of, topics.STAGES))
+_POLL_S = 0.1
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Layout:
-    """How many partitions each topic has, by its name under the default prefix."""
+    """How many partitions each topic has, by its name under the default prefix.
+
+    It holds every topic that the settings' role requires, and others if the user may see them.
+    """
 
     partitions: dict[str, int]
 
@@ -48,85 +48,79 @@ class Layout:
 
     @property
     def for_handlers(self) -> frames.Layout:
+        if not {*topics.FEEDS, *topics.LOGS} <= self.partitions.keys():
+            # Only a role that sends no frames lacks these. It reads the directory for its names and hours.
+            return frames.Layout((), 1, 1)
         return frames.Layout(tuple(self.sources), self.shards("market"), self.shards("books"))
 
 
-async def ensure_topics(settings: KafkaSettings) -> Layout:
-    """Safe to call from any number of processes at once."""
-    async with admin_client(settings) as admin:
-        for _ in range(_CREATION_POLLS):
-            counts = await _partition_counts(admin, settings)
-            missing = [name for name in (*_ALL, *_CHANGELOGS) if name not in counts]
-            if not missing:
-                return _checked(Layout(counts), settings)
-            await _create(admin, settings, missing, counts)
-            await asyncio.sleep(0.1)
-    raise ServiceError(f"Kafka at {settings.servers} did not create {settings.topic(missing[0])}")
+class _Counts(dict[str, int]):
+    def __init__(self, survey: Survey, settings: KafkaSettings) -> None:
+        super().__init__({name: len(topic.partitions) for name, topic in survey.existing.items()})
+        self._settings, self._missing = settings, survey.missing
 
-
-async def _partition_counts(admin: AIOKafkaAdminClient, settings: KafkaSettings) -> dict[str, int]:
-    names = {settings.topic(name): name for name in (*_ALL, *_CHANGELOGS)}
-    # Asking by name would make a broker that creates topics on demand create them, wrongly sized.
-    return {
-        names[topic["topic"]]: len(topic["partitions"])
-        for topic in await admin.describe_topics()
-        if topic["topic"] in names and topic["partitions"]
-    }
-
-
-async def _create(
-    admin: AIOKafkaAdminClient, settings: KafkaSettings, missing: list[str], counts: dict[str, int]
-) -> None:
-    def partitions(name: str) -> int:
-        return (
-            1
-            if name in _SINGLE_PARTITION
-            else counts.get(name.removesuffix("-changelog"), settings.partitions)
+    def __missing__(self, name: str) -> NoReturn:
+        if name not in topics.ALL:
+            raise KeyError(name)
+        topic, settings = self._settings.topic(name), self._settings
+        if name in self._missing:
+            raise ServiceError(f"Kafka has no {topic}; run `marginwatch doctor`")
+        raise ServiceError(
+            f"{user_of(settings)} has no right on topic {topic}; {how_to_grant(settings.role)}"
         )
 
-    response = await admin.create_topics(
-        [
-            NewTopic(
-                settings.topic(name),
-                partitions(name),
-                settings.replication_factor,
-                None,
-                _config(name, settings),
-            )
-            for name in missing
-        ]
-    )
-    for name, code, *detail in response.topic_errors:
-        if code and for_code(code) is not TopicAlreadyExistsError:
+
+async def ensure_topics(settings: KafkaSettings) -> Layout:
+    """Safe to call from any number of processes at once. What it refuses depends on `settings.role`."""
+    async with admin_client(settings) as admin:
+        survey = await _complete(Brokers(admin, settings), settings)
+    _check_topics(survey, settings)
+    for only_to, rights in lacking(settings.role, survey).items():
+        _warn(f"{say_lack(settings, settings.role, rights, only_to)}; {how_to_grant(settings.role)}")
+    return Layout(_Counts(survey, settings))
+
+
+async def _complete(brokers: Brokers, settings: KafkaSettings) -> Survey:
+    """Creates every missing topic that the user may, and insists on those that the role requires."""
+    role, creator, give_up = settings.role, TopicCreator(brokers, settings), monotonic() + PATIENCE_S
+    has_tried = False
+    while True:
+        survey = await survey_cluster(brokers, settings, role.rights)
+        if rights := lacking(role, survey).get(None):
+            raise ServiceError(f"{say_lack(settings, role, rights, None)}; {how_to_grant(role)}")
+        required = [name for name in survey.missing if name in role.required_topics]
+        if refused := [name for name in required if name in creator.refusals]:
+            raise ServiceError(creator.explain(refused))
+        wanted = [name for name in survey.missing if name not in creator.refusals]
+        if not required and (has_tried or not wanted):
+            return survey
+        if monotonic() > give_up:
             raise ServiceError(
-                f"Kafka would not create {name}: {detail[0] if detail else for_code(code).__name__}"
+                f"Kafka at {settings.servers} did not create {settings.topic(required[0])} "
+                f"in {PATIENCE_S} seconds; run `marginwatch doctor`"
             )
+        await creator.create(wanted, survey)
+        has_tried = True
+        await asyncio.sleep(_POLL_S)
 
 
-def _config(name: str, settings: KafkaSettings) -> dict[str, str]:
-    # With three copies, a write then survives the loss of any one broker.
-    config = {"min.insync.replicas": str(min(2, max(1, settings.replication_factor - 1)))}
-    if name in _CHANGELOGS:
-        # Faust recovers a few thousand records a second, and by default a deletion is kept for a day.
-        return config | {
-            "cleanup.policy": "compact",
-            "segment.bytes": str(16 << 20),
-            "segment.ms": "120000",
-            "delete.retention.ms": "60000",
-            "min.cleanable.dirty.ratio": "0.2",
-        }
-    if name == topics.DIRECTORY:
-        return config | {"retention.ms": "-1"}  # trimmed by open-day
-    days = 1 if name in (topics.STATUS, topics.PROJECTIONS) else settings.retention_days
-    return config | {"retention.ms": str(round(days * _DAY_MS))}
+def _check_topics(survey: Survey, settings: KafkaSettings) -> None:
+    role = settings.role
+
+    def is_refused(fault: Fault) -> bool:
+        if fault.gravity is Gravity.UNUSABLE:
+            return fault.topic in role.required_topics
+        return fault.gravity is Gravity.HARMFUL and fault.topic in role.guards
+
+    faults = [fault for fault in topic_faults(survey, settings) if fault.topic in role.used_topics]
+    if refused := [said for fault in filter(is_refused, faults) for said in alike([fault], settings)]:
+        lines = "".join(f"\n  {wrong}; {remedy}" for _, wrong, remedy in refused)
+        raise ServiceError(f"these topics would lose data or stop the service:{lines}")
+    for _, wrong, remedy in alike(faults, settings):
+        _warn(f"{wrong}; {remedy}")
 
 
-def _checked(layout: Layout, settings: KafkaSettings) -> Layout:
-    wanted = dict.fromkeys(_SINGLE_PARTITION, 1)
-    wanted |= {topics.changelog_of(stage): layout.shards(stage) for stage in ("market", "books")}
-    for name, count in wanted.items():
-        if layout.partitions[name] != count:
-            raise ServiceError(
-                f"{settings.topic(name)} has {layout.partitions[name]} partitions, but must have {count}"
-            )
-    return layout
+@cache
+def _warn(text: str) -> None:
+    """Once, though a command may check its topics many times."""
+    _log.warning("%s", text)

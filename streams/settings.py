@@ -8,6 +8,7 @@ from typing import Any
 from aiokafka.helpers import create_ssl_context
 
 from models.errors import InputError
+from streams.roles import ANY_ROLE, Role
 
 
 @dataclass(frozen=True)
@@ -23,12 +24,18 @@ class KafkaSettings:
     password: str | None = field(default=None, repr=False)
     # These three count only when a topic is created.
     partitions: int = 4
-    replication_factor: int = 1
+    replication_factor: int | None = None  # by default three, or as many as there are brokers
     retention_days: float = 14
+    # Which topics and rights `ensure_topics` insists on.
+    role: Role = field(default=ANY_ROLE, repr=False)
 
     def topic(self, name: str) -> str:
         """The name on this cluster of the topic that the docs call `name`."""
         return self.prefix + name.removeprefix("marginwatch")
+
+    @property
+    def is_secured(self) -> bool:
+        return bool(self.sasl_mechanism or self.tls or self.ca_file or self.certificate_file)
 
     def ssl_context(self) -> ssl.SSLContext | None:
         if not (self.tls or self.ca_file or self.certificate_file):

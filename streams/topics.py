@@ -26,3 +26,12 @@ def log_of(stage: str) -> str:
 def changelog_of(stage: str) -> str:
     """What a stage's table is rebuilt from."""
     return f"marginwatch.internal.{stage}-changelog"
+
+
+INPUTS = (*FEEDS, COMMANDS)
+LOGS = tuple(map(log_of, STAGES))
+CHANGELOGS = tuple(map(changelog_of, STAGES))
+ALL = (*INPUTS, *OUTPUTS, DIRECTORY, *LOGS, *CHANGELOGS)
+SINGLE_PARTITION = (COMMANDS, DIRECTORY, STATUS, log_of("settlement"), changelog_of("settlement"))
+# No result is made from these, and the next record replaces a lost one.
+TRANSIENT = (PROJECTIONS, STATUS)
