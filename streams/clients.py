@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
@@ -10,10 +10,12 @@ from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
 
 from models.errors import ServiceError
+from models.release import this_release
+from streams.aiokafka_defences import guard, stop_within
 from streams.settings import KafkaSettings
 
 CONNECT_TIMEOUT_S = 15
-_CLOSE_TIMEOUT_S = 5
+_CLOSE_TIMEOUT_S = 3
 _FETCH_BYTES = 4 << 20
 
 _Client = TypeVar("_Client", bound=Any)
@@ -21,14 +23,17 @@ _Client = TypeVar("_Client", bound=Any)
 
 @asynccontextmanager
 async def connected(client: _Client, settings: KafkaSettings) -> AsyncIterator[_Client]:
+    guard(client)
     try:
         try:
             await asyncio.wait_for(client.start(), CONNECT_TIMEOUT_S)
         except (KafkaError, OSError, ValueError) as error:
-            secured = (
-                "and its TLS and SASL settings" if settings.sasl_mechanism or settings.ssl_context() else ""
+            is_secured = settings.sasl_mechanism or settings.ssl_context()
+            advice = (
+                "and its TLS and SASL settings" if is_secured else "or start one with `marginwatch stack`"
             )
-            advice = secured or "or start one with `marginwatch stack`"
+            if is_secured and str(error.__cause__ or ""):
+                advice += f" ({error.__cause__})"
             raise ServiceError(
                 f"cannot reach Kafka at {settings.servers}; check MARGINWATCH_KAFKA, {advice}"
             ) from error
@@ -37,24 +42,22 @@ async def connected(client: _Client, settings: KafkaSettings) -> AsyncIterator[_
         except KafkaError as error:
             raise ServiceError(f"Kafka at {settings.servers} failed: {error}") from error
     finally:
-        await _close(client)
+        await stop_within(client, (getattr(client, "stop", None) or client.close)(), _CLOSE_TIMEOUT_S)
 
 
-async def _close(client: Any) -> None:
-    close = getattr(client, "stop", None) or client.close
-    try:
-        with suppress(TimeoutError, KafkaError):
-            await asyncio.wait_for(close(), _CLOSE_TIMEOUT_S)
-    except asyncio.CancelledError:
-        # With its broker away, aiokafka cancels its own fetches and lets that escape from stop().
-        if (task := asyncio.current_task()) and task.cancelling():
-            raise
+def client_id() -> str:
+    """By this, a worker tells whether the others in its groups run the same rules."""
+    return f"marginwatch-{this_release()}"
+
+
+def _options(settings: KafkaSettings) -> dict[str, Any]:
+    return settings.client_options() | {"client_id": client_id()}
 
 
 def producer(settings: KafkaSettings, **options: Any) -> AbstractAsyncContextManager[AIOKafkaProducer]:
     """Keeps order within a partition, and waits for every replica."""
     defaults = {"enable_idempotence": True, "max_batch_size": 512 << 10}
-    return connected(AIOKafkaProducer(**settings.client_options(), **defaults | options), settings)
+    return connected(AIOKafkaProducer(**_options(settings), **defaults | options), settings)
 
 
 def consumer(settings: KafkaSettings, **options: Any) -> AbstractAsyncContextManager[AIOKafkaConsumer]:
@@ -65,8 +68,8 @@ def consumer(settings: KafkaSettings, **options: Any) -> AbstractAsyncContextMan
         "max_partition_fetch_bytes": _FETCH_BYTES,
         "isolation_level": "read_committed",
     }
-    return connected(AIOKafkaConsumer(**settings.client_options(), **defaults | options), settings)
+    return connected(AIOKafkaConsumer(**_options(settings), **defaults | options), settings)
 
 
 def admin_client(settings: KafkaSettings) -> AbstractAsyncContextManager[AIOKafkaAdminClient]:
-    return connected(AIOKafkaAdminClient(**settings.client_options()), settings)
+    return connected(AIOKafkaAdminClient(**_options(settings)), settings)

@@ -6,7 +6,7 @@ Nothing is left to Faust's exactly-once mode, which is off when embedded and doe
 
 import asyncio
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -14,7 +14,9 @@ import faust
 from aiokafka.errors import KafkaError
 from faust.types import TP, TopicT
 
+from streams.aiokafka_defences import WatchfulClient, guard
 from streams.checkpoints import key_prefix
+from streams.clients import client_id
 from streams.settings import KafkaSettings
 
 SESSION_TIMEOUT_S = 6
@@ -27,21 +29,26 @@ _RECOVERY_CHECK_S = 0.5
 _log = logging.getLogger(__name__)
 
 
-class _AppWithoutFolders(faust.App):
+class _GuardedApp(faust.App):
+    clients: list[WatchfulClient]
+
     def _create_directories(self) -> None:
         """It would litter the working folder, or fail in a read-only one, though it keeps nothing there."""
 
 
 def guarded_app(settings: KafkaSettings) -> faust.App:
-    return _AppWithoutFolders(
+    app = _GuardedApp(
         f"{settings.prefix}.agents",
         broker=[f"kafka://{server}" for server in settings.servers.split(",")],
         broker_credentials=_credentials(settings),
+        broker_client_id=client_id(),
         store="memory://",
         # Its web server would serve the tables to anyone, on every address.
         web_enabled=False,
         # It would make a topic of its own, with settings that are not the operator's.
         topic_disable_leader=True,
+        # It would ask to create topics that exist, which takes a right that a worker should not need.
+        topic_allow_declare=False,
         # By default a dead worker keeps its partitions for a minute.
         broker_session_timeout=SESSION_TIMEOUT_S,
         broker_heartbeat_interval=HEARTBEAT_S,
@@ -51,6 +58,35 @@ def guarded_app(settings: KafkaSettings) -> faust.App:
         consumer_max_fetch_size=_FETCH_BYTES,
         loop=asyncio.get_running_loop(),
     )
+    app.clients = []
+    _guard_clients(app)
+    return app
+
+
+def _guard_clients(app: _GuardedApp) -> None:
+    """Faust's own would wait 90 seconds for a silent broker's fetch, and 20 minutes for a write."""
+
+    def guarding(create: Callable[..., Any]) -> Callable[..., Any]:
+        def create_guarded(*arguments: Any, **options: Any) -> Any:
+            made = create(*arguments, **options)
+            app.clients.append(guard(made))
+            return made
+
+        return create_guarded
+
+    thread: Any = app.consumer._thread  # type: ignore[attr-defined]
+    producer: Any = app.producer
+    thread._create_worker_consumer = guarding(thread._create_worker_consumer)
+    producer._new_producer = guarding(producer._new_producer)
+    # A write that timed out could otherwise land after its successor, and bring an old manifest back.
+    producer._settings_extra = lambda: {"acks": "all", "enable_idempotence": True}
+
+
+def shut_clients(app: faust.App) -> None:
+    """With a broker away, stopping waits for it, and the consumer's thread stays in the group meanwhile."""
+    for client in getattr(app, "clients", ()):
+        with suppress(RuntimeError):  # its loop has ended already
+            client._loop.call_soon_threadsafe(client.shut)
 
 
 def _credentials(settings: KafkaSettings) -> Any:

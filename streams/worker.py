@@ -16,7 +16,7 @@ from streams.admin import ensure_topics
 from streams.agents import Agents
 from streams.bookmarks import Bookmarks, checkpoint_group
 from streams.clients import admin_client, consumer, producer
-from streams.faust_defences import crash_of, keep_recovery_moving, stop_app
+from streams.faust_defences import crash_of, keep_recovery_moving, shut_clients, stop_app
 from streams.intake import Intake, connected_intake
 from streams.log_reader import OUTAGE_BORNE_S, log_reader
 from streams.publisher import Publisher
@@ -71,6 +71,7 @@ class Worker:
             await cancel_until_done(*tasks)
             await self._agents.close()
             await asyncio.wait([asyncio.create_task(stop_app(self._agents.app))], timeout=_STOPPING_GRACE_S)
+            shut_clients(self._agents.app)
 
     async def _finish(self, stop: asyncio.Event) -> None:
         """Finishing only spares the next owner some work, so it need not wait for a broker that is away."""
