@@ -1,13 +1,15 @@
 """Flags that say how message times are judged."""
 
 import functools
+from datetime import datetime
 from typing import Any
 
 import click
 
 from handlers.intake.source import Tolerances
 from marginwatch.options import Decorated, setting
-from models.japan_time import SECOND_US
+from models.japan_time import JST, SECOND_US, to_us
+from streams.silence import SilencePolicy
 
 _DEFAULTS = Tolerances()
 _SECONDS = click.FloatRange(0, 86_400)
@@ -37,3 +39,26 @@ def tolerance_options(command: Decorated) -> Decorated:
         )
 
     return with_tolerances
+
+
+def silence_options(command: Decorated) -> Decorated:
+    """Passes them to the command as `silence`."""
+
+    @setting(
+        "--silence-grace",
+        type=click.FloatRange(0),
+        default=SilencePolicy.grace_s,
+        metavar="SECONDS",
+        help="When today's run is overdue, and goes ahead without a silent partition; 0 waits for ever.",
+    )
+    @setting(
+        "--rehearse-at",
+        type=click.DateTime(["%Y-%m-%dT%H:%M:%S", "%Y-%m-%dT%H:%M"]),
+        help="Take it to be this time in Japan at start, to rehearse a silent feed on an old day.",
+    )
+    @functools.wraps(command)
+    def with_policy(silence_grace: float, rehearse_at: datetime | None, **arguments: Any) -> None:
+        offset_us = to_us(rehearse_at.replace(tzinfo=JST)) - to_us(datetime.now(JST)) if rehearse_at else 0
+        command(silence=SilencePolicy(silence_grace, offset_us), **arguments)
+
+    return with_policy

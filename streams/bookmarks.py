@@ -34,6 +34,10 @@ def intake_group(settings: KafkaSettings) -> str:
     return f"{settings.prefix}.intake"
 
 
+def agents_group(settings: KafkaSettings) -> str:
+    return f"{settings.prefix}.agents"
+
+
 def checkpoint_group(settings: KafkaSettings) -> str:
     return f"{settings.prefix}.checkpoints"
 
@@ -62,10 +66,16 @@ class Bookmarks:
     async def until_saved(self, ends: Mapping[TopicPartition, int]) -> None:
         """Until the stages have acted on their logs up to `ends`, published and saved."""
         while True:
-            saved = await self._committed(checkpoint_group(self._settings), list(ends))
-            if all(end <= (saved[log].offset if log in saved else 0) for log, end in ends.items()):
+            saved = await self.saved(ends)
+            if all(end <= saved[log] for log, end in ends.items()):
                 return
             await asyncio.sleep(_POLL_S)
+
+    async def saved(self, logs: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
+        """How far each of the stages' logs is known to be saved. The checkpoint itself may be further on."""
+        saved = dict.fromkeys(logs, 0)
+        commits = await self._committed(checkpoint_group(self._settings), list(saved))
+        return saved | {log: commit.offset for log, commit in commits.items()}
 
     async def _committed(
         self, group: str, partitions: list[TopicPartition]

@@ -12,10 +12,13 @@ from models.day import Directory
 from streams import topics
 from streams.admin import Layout
 from streams.clients import admin_client, producer
+from streams.directory_notes import NOTE_KEY, Handover, Note, Skip
 from streams.log_reader import LogReader, log_reader
 from streams.publisher import Publisher
 from streams.settings import KafkaSettings
 from streams.wire import Joiner, as_records
+
+_SKIPS_KEPT = 4096
 
 
 def directory_partition(settings: KafkaSettings) -> TopicPartition:
@@ -29,6 +32,8 @@ class DirectoryFollower:
         self.latest: OpenDay | None = None
         self.position = 0
         self.offsets_after: dict[date, int] = {}
+        self.handover: Handover | None = None
+        self.skips: list[Skip] = []
         self._joiner = Joiner()
 
     @property
@@ -37,14 +42,24 @@ class DirectoryFollower:
 
     async def catch_up(self, reader: LogReader, end: int | None = None) -> None:
         end = (await reader.ends([self.partition]))[self.partition] if end is None else end
-        if end <= self.position:
+        if end == self.position:
             return
+        if end < self.position:  # Kafka has lost records, and what follows will take their offsets
+            self.position = 0
         async for record in reader.read(self.partition, self.position, end):
-            if (data := self._joiner.add(record.value, record.timestamp)) is not None:
+            if record.key == NOTE_KEY:
+                self._take_note(decode(record.value, Note))
+            elif (data := self._joiner.add(record.value, record.timestamp)) is not None:
                 self.latest = opened = decode(data, OpenDay)
                 self.days.add(opened)
                 self.offsets_after[opened.day] = record.offset + 1
         self.position = end
+
+    def _take_note(self, note: Note) -> None:
+        if isinstance(note, Skip):
+            self.skips = [*self.skips, note][-_SKIPS_KEPT:]
+        elif self.handover is None or self.handover.number < note.number:
+            self.handover = note
 
 
 async def read_directory(settings: KafkaSettings, layout: Layout) -> DirectoryFollower:
@@ -58,15 +73,17 @@ async def publish_opening(
     settings: KafkaSettings, layout: Layout, opening: Opening, earlier: DirectoryFollower
 ) -> None:
     """The directory's record comes last, and is what opens the day. Cut short, this can be done again."""
+    forgotten = sorted(earlier.offsets_after)[:-DAYS_KEPT]
     async with producer(settings) as client:
         publisher = Publisher(client, settings, layout)
+        if forgotten and earlier.handover:  # it must outlast the days around it
+            await publisher.send(publisher.notes([earlier.handover]))
         for frame in opening.books:
             await publisher.send(publisher.parcel([frame]))
         await publisher.send(publisher.parcel([("settlement", 0, opening.market)]))
         await publisher.send(
             {earlier.partition: [(None, value) for value in as_records(encode(opening.record))]}
         )
-    forgotten = sorted(earlier.offsets_after)[:-DAYS_KEPT]
     if forgotten:
         async with admin_client(settings) as admin:
             await admin.delete_records(

@@ -15,6 +15,7 @@ from aiokafka.errors import KafkaError
 from faust.types import TP, TopicT
 
 from streams.aiokafka_defences import WatchfulClient, guard
+from streams.bookmarks import agents_group
 from streams.checkpoints import key_prefix
 from streams.clients import client_id
 from streams.settings import KafkaSettings
@@ -38,7 +39,7 @@ class _GuardedApp(faust.App):
 
 def guarded_app(settings: KafkaSettings) -> faust.App:
     app = _GuardedApp(
-        f"{settings.prefix}.agents",
+        agents_group(settings),
         broker=[f"kafka://{server}" for server in settings.servers.split(",")],
         broker_credentials=_credentials(settings),
         broker_client_id=client_id(),

@@ -5,15 +5,19 @@ Faust takes a few thousand records a second, so it must see batches, not message
 
 import asyncio
 import logging
+from bisect import bisect_left
 from collections.abc import AsyncIterator, Collection
 from contextlib import asynccontextmanager, suppress
 from functools import partial
+from operator import itemgetter
 from time import monotonic
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 from aiokafka.errors import IllegalStateError, KafkaError
+from msgspec import structs
 
+from handlers.intake.records import InputRecord
 from handlers.intake.router import Router
 from handlers.intake.source import Source, Tolerances
 from handlers.output import Output
@@ -25,6 +29,7 @@ from streams.clients import consumer
 from streams.directory import DirectoryFollower
 from streams.faust_defences import HEARTBEAT_S, SESSION_TIMEOUT_S
 from streams.feed_watch import FeedWatch
+from streams.handover import require_own
 from streams.log_reader import LogReader, log_reader
 from streams.publisher import DOUBTED_HEADER, Publisher
 from streams.settings import KafkaSettings
@@ -37,6 +42,7 @@ _COMMIT_INTERVAL_S = 0.25
 # backlog needs none.
 _STEADY_FLOW_RECORDS = range(50, 5_000)
 _GATHERING_S = 0.025
+_READ_AGAIN_MS = 600_000  # after a truncation, from this long before the partition's clock
 
 _log = logging.getLogger(__name__)
 
@@ -50,10 +56,11 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
         publisher: Publisher,
         tolerances: Tolerances,
         silence: SilencePolicy,
+        directory: DirectoryFollower | None = None,
     ) -> None:
         self._settings, self._publisher = settings, publisher
         self._client, self._bookmarks, self._reader = clients
-        self._directory = DirectoryFollower(settings, layout)
+        self._directory = directory or DirectoryFollower(settings, layout)
         self._router = Router(self._directory.days, tolerances)
         self._watch = FeedWatch(publisher, self._reader, silence)
         self._clearance = Clearance(self._reader)
@@ -111,6 +118,7 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
         # Whatever was opened or ordered before these messages were sent must be known before they count.
         ends = await self._reader.ends([self._directory.partition, self._commands])
         await self._directory.catch_up(self._reader, ends[self._directory.partition])
+        require_own(self._directory.handover)
         if self._is_rebalancing:
             return
         if self._assignment_loaded != self._assignments:
@@ -118,6 +126,7 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
             return
         if self._directory.days.days:
             self._client.resume(*self._client.paused())
+            await self._go_back_where_truncated(fetched)
             self._read(fetched)
             if is_commit_due:
                 await self._pass_markers()
@@ -125,6 +134,18 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
             await self._send(self._router.flush(self._sources.values(), ends[self._commands]))
         if is_commit_due and self.is_ready:
             await self._tend()
+
+    async def _go_back_where_truncated(self, fetched: dict[TopicPartition, list[Any]]) -> None:
+        """A client whose offset is beyond the end starts from the beginning, and would bring weeks again."""
+        for partition, source in self._sources.items():
+            if (records := fetched.get(partition)) and records[0].offset < source.offset:
+                del fetched[partition]
+                since_ms = max(source.clock_us // 1000 - _READ_AGAIN_MS, 0)
+                start = min((await self._reader.first_from([partition], since_ms))[partition], source.offset)
+                self._router.report_truncated(source)
+                resume = source.resume_position
+                source.resume_at(structs.replace(resume, offset=min(start, resume.offset)))
+                self._client.seek(partition, source.offset)
 
     def _read(self, fetched: dict[TopicPartition, list[Any]]) -> None:
         last_open_day = self._directory.days.days[-1]
@@ -134,14 +155,29 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
                 source.resume_at(source.resume_position)
             elif records := fetched.get(partition):
                 doubted = {each.offset for each in records if each.headers and _is_doubted(each)}
-                clock_us, values = (
-                    source.clock_us,
-                    [(each.offset, each.value or b"", each.timestamp) for each in records],
-                )
-                self._router.read(source, values, doubted)
+                clock_us = source.clock_us
+                values: list[InputRecord] = [
+                    (each.offset, each.value or b"", each.timestamp) for each in records
+                ]
+                self._router.read(source, self._after_skips(source, values, doubted), doubted)
                 # One channel's messages must not hide that another has gone silent.
                 if source.clock_us > clock_us or not self._directory.days.last.declared(source.topic):
                     self._watch.note_activity(source)
+            else:
+                self._after_skips(source, [], set())
+
+    def _after_skips(
+        self, source: Source, records: list[InputRecord], doubted: set[int]
+    ) -> list[InputRecord]:
+        """Applies each of the directory's silences at its own offset. Gives the records still to read."""
+        for skip in self._directory.skips:
+            if skip.run_us > source.clock_us and skip.source == source.name:
+                before = bisect_left(records, skip.offset, key=itemgetter(0))
+                self._router.read(source, records[:before], doubted)
+                records = records[before:]
+                if records or source.offset >= skip.offset:
+                    self._router.skip(source, skip.run_us)
+        return records
 
     async def _send(self, out: Output) -> None:
         """One parcel is on its way while the next is made; never two, so none can overtake."""
@@ -224,6 +260,7 @@ async def connected_intake(
     bookmarks: Bookmarks,
     tolerances: Tolerances,
     silence: SilencePolicy,
+    directory: DirectoryFollower | None = None,
 ) -> AsyncIterator[Intake]:
     group = {
         "group_id": intake_group(settings),
@@ -237,4 +274,4 @@ async def connected_intake(
         consumer(settings, **group) as client,
         log_reader(settings, layout.of(settings, topics.DIRECTORY, topics.COMMANDS)) as reader,
     ):
-        yield Intake(settings, layout, (client, bookmarks, reader), publisher, tolerances, silence)
+        yield Intake(settings, layout, (client, bookmarks, reader), publisher, tolerances, silence, directory)

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Iterable
-from contextlib import asynccontextmanager
+from contextlib import aclosing, asynccontextmanager
 from time import monotonic
 from typing import Any, TypeVar
 
@@ -16,12 +16,14 @@ from aiokafka.errors import (
 )
 
 from models.errors import ServiceError
+from streams.aiokafka_defences import client_of
 from streams.clients import consumer
 from streams.settings import KafkaSettings
 
 OUTAGE_BORNE_S = 120
 _RETRY_S = 0.3
 _POLL_MS = 100
+_LATELY_S = 5
 _FINAL_ANSWERS = (GroupAuthorizationFailedError, TopicAuthorizationFailedError, MessageSizeTooLargeError)
 
 _Result = TypeVar("_Result")
@@ -57,6 +59,30 @@ class LogReader:
     async def beginnings(self, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
         wanted = list(partitions)
         return await through_outages(lambda: self._client.beginning_offsets(wanted)) if wanted else {}
+
+    async def first_from(
+        self, partitions: Iterable[TopicPartition], stamp_ms: int
+    ) -> dict[TopicPartition, int]:
+        """The offset of the first record stamped at or after that time, or else the end."""
+        ends = await self.ends(partitions)
+        found = await through_outages(lambda: self._client.offsets_for_times(dict.fromkeys(ends, stamp_ms)))
+        return {at: min(found[at].offset, end) if found.get(at) else end for at, end in ends.items()}
+
+    async def record_from(self, partition: TopicPartition, start: int, end: int) -> Any:
+        """The first that is still kept in that stretch, or None."""
+        async with aclosing(self.read(partition, start, end)) as records:
+            return await anext(records, None)
+
+    def has_leaders(self, partitions: Iterable[TopicPartition]) -> bool:
+        """Whether a broker has lately said that all these are being served."""
+        client = client_of(self._client)
+        leaders = {client.cluster.leader_for_partition(partition) for partition in partitions}
+        return monotonic() - client.answered_at < _LATELY_S and not leaders & {None, -1}
+
+    @property
+    def disturbances(self) -> int:
+        """Grows whenever a broker may have restarted, or a leader has moved."""
+        return client_of(self._client).disturbances
 
     async def read(
         self, partition: TopicPartition, start: int = 0, end: int | None = None

@@ -3,6 +3,7 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import Iterable
+from datetime import datetime
 from functools import partial
 
 from aiokafka import AIOKafkaProducer
@@ -11,17 +12,21 @@ from handlers.codec import encode
 from handlers.frames import Frame
 from handlers.output import Stage, shard_of
 from models.errors import ServiceError
-from models.events import Record
+from models.events import Alert, Record, event_id
+from models.japan_time import JST
 from streams import topics
 from streams.admin import Layout
+from streams.directory_notes import NOTE_KEY, Note
+from streams.inheritance import Inheritance
 from streams.log_reader import OUTAGE_BORNE_S, through_outages
 from streams.settings import KafkaSettings
-from streams.wire import as_records
+from streams.wire import PIECE_BYTES, as_records
 
 # Topic and partition -> keys and values, in order.
 Parcel = dict[tuple[str, int], list[tuple[bytes | None, bytes]]]
 
 DOUBTED_HEADER = "marginwatch-moves-no-clock"
+_LONGEST_NAME = 1000
 
 
 class Doubted(bytes):
@@ -32,6 +37,7 @@ class Publisher:
     def __init__(self, client: AIOKafkaProducer, settings: KafkaSettings, layout: Layout) -> None:
         self._client = client
         self._settings = settings
+        self.inheritance: Inheritance | None = None
         self._outputs = {name: (settings.topic(name), layout.partitions[name]) for name in topics.OUTPUTS}
 
     def parcel(
@@ -44,14 +50,33 @@ class Publisher:
             if frame is not last:  # a broadcast is encoded once
                 last, records = frame, [(None, value) for value in as_records(encode(frame))]
             parcel[self._settings.topic(topics.log_of(stage)), shard] += records
-        for event in events:
+        for event in self.inheritance.sift(events) if self.inheritance else events:
+            if len(text := event.to_json()) > PIECE_BYTES:
+                event = _too_large(event)
+                text = event.to_json()
             (topic, partitions), key = self._outputs[event.topic], event.key
-            parcel[topic, shard_of(key, partitions)].append((key.encode(), event.to_json()))
+            parcel[topic, shard_of(key, partitions)].append((key.encode(), text))
         return parcel
+
+    def notes(self, notes: Iterable[Note]) -> Parcel:
+        return {(self._settings.topic(topics.DIRECTORY), 0): [(NOTE_KEY, encode(note)) for note in notes]}
 
     async def send(self, parcel: Parcel) -> None:
         """Returns once everything is durable."""
         await send_parcel(self._client, parcel)
+
+
+def _too_large(record: Record) -> Alert:
+    """Events are bounded, so this is for one that was overlooked: Kafka would refuse it for ever."""
+    day = getattr(record, "trading_day", None) or datetime.now(JST).date()
+    name = str(getattr(record, "id", record.type))[:_LONGEST_NAME]
+    return Alert(
+        id=event_id(day, "alert", "set_aside", "too-large", name),
+        trading_day=day,
+        kind="set_aside",
+        subject=name,
+        detail=f"this {record.type} event is too large for a Kafka record, and was not published",
+    )
 
 
 async def send_parcel(client: AIOKafkaProducer, parcel: Parcel) -> None:

@@ -2,17 +2,28 @@
 
 import asyncio
 import logging
+from collections import deque
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager
 from time import monotonic
 
-from aiokafka.errors import KafkaError
+from aiokafka.errors import (
+    KafkaError,
+    KafkaTimeoutError,
+    OutOfOrderSequenceNumber,
+    UnknownError,
+    UnknownProducerId,
+)
+from faust.exceptions import ProducerSendError
 
 from models.errors import ServiceError
 from streams.log_reader import OUTAGE_BORNE_S
 from streams.worker import Worker
 
 _PAUSE_S = 1
+_MOST_STARTS, _MOST_STARTS_WITHIN_S = 20, 300  # so many are no outage
+# aiokafka does not call these retriable, since only a new client gets over them.
+_PASSING = (KafkaTimeoutError, OutOfOrderSequenceNumber, UnknownProducerId, UnknownError, TimeoutError)
 _log = logging.getLogger(__name__)
 
 
@@ -30,16 +41,28 @@ class Supervisor:
 
     async def run(self, stop: asyncio.Event) -> None:
         """A broker that was never reached is taken for a wrong setting, and is not waited for."""
+        starts: deque[float] = deque(maxlen=_MOST_STARTS)
         while not stop.is_set():
             try:
                 async with self._connect() as self._worker:
                     self._is_connected = True
                     await self._worker.run(stop)
-            except ServiceError as error:
-                is_outage = isinstance(error.__cause__, KafkaError) and error.__cause__.retriable
-                if not (is_outage and self._worker and monotonic() - self._worker.heard_at < OUTAGE_BORNE_S):
+            except (ServiceError, TimeoutError, ProducerSendError) as error:
+                is_recent = self._worker and monotonic() - self._worker.heard_at < OUTAGE_BORNE_S
+                if not (is_recent and _is_outage(error)):
                     raise
                 if self._is_connected:
+                    starts.append(monotonic())
+                    if len(starts) == _MOST_STARTS and starts[-1] - starts[0] < _MOST_STARTS_WITHIN_S:
+                        raise
                     _log.warning("starting afresh", extra={"cause": str(error)})
                 self._is_connected = False
                 await asyncio.sleep(_PAUSE_S)
+
+
+def _is_outage(error: BaseException | None) -> bool:
+    while error is not None:
+        if isinstance(error, _PASSING) or (isinstance(error, KafkaError) and error.retriable):
+            return True
+        error = error.__cause__
+    return False

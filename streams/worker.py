@@ -16,10 +16,13 @@ from streams.admin import ensure_topics
 from streams.agents import Agents
 from streams.bookmarks import Bookmarks, checkpoint_group
 from streams.clients import admin_client, consumer, producer
+from streams.directory import DirectoryFollower
 from streams.faust_defences import crash_of, keep_recovery_moving, shut_clients, stop_app
+from streams.handover import Succession
 from streams.intake import Intake, connected_intake
 from streams.log_reader import OUTAGE_BORNE_S, log_reader
 from streams.publisher import Publisher
+from streams.reach import fail_if_cut_off
 from streams.settings import KafkaSettings
 from streams.shard_runner import Services
 from streams.silence import SilencePolicy
@@ -114,19 +117,24 @@ async def connected_worker(
     gc.set_threshold(*_COLLECTION_THRESHOLDS)
     layout = await ensure_topics(settings)
     logs = layout.of(settings, *map(topics.log_of, topics.STAGES))
-    changelogs = layout.of(settings, *map(topics.changelog_of, topics.STAGES))
     feeds = layout.of(settings, *topics.FEEDS)
+    needed = layout.of(settings, *(name for name in layout.partitions if name != topics.PROJECTIONS))
     async with AsyncExitStack() as stack:
         enter, workshop = stack.enter_async_context, Workshop()
         stack.callback(workshop.close)
         publisher = Publisher(await enter(producer(settings)), settings, layout)
-        services = Services(publisher, await enter(log_reader(settings, logs + changelogs + feeds)), workshop)
+        services = Services(publisher, await enter(log_reader(settings, needed)), workshop)
+        await services.reader.ends(needed)  # it must take no partition while any broker is out of its reach
         admin = await enter(admin_client(settings))
         bookmarks = Bookmarks(admin, settings)
+        directory = DirectoryFollower(settings, layout)
+        await Succession(settings, layout, (admin, services.reader), publisher, directory).take_over()
         noter = await enter(consumer(settings, group_id=checkpoint_group(settings)))
         noter.assign(logs)
         noter.pause(*logs)
-        intake = await enter(connected_intake(settings, layout, publisher, bookmarks, tolerances, silence))
+        intake = await enter(
+            connected_intake(settings, layout, publisher, bookmarks, tolerances, silence, directory)
+        )
         agents = Agents(settings, layout, services)
 
         async def keep_saving() -> None:
@@ -138,5 +146,6 @@ async def connected_worker(
             partial(keeper.keep_noting, agents, noter),
             partial(keeper.keep_nudging, agents, services, bookmarks, feeds),
             partial(keeper.keep_up, agents, services),
+            partial(fail_if_cut_off, services.reader, needed),
         ]
         yield Worker(intake, agents, chores)

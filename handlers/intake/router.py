@@ -100,12 +100,24 @@ class Router:
                 marks[source.name] = source.sent_mark = mark
         return outbox.close(marks, commands_seen, commands_read, self.days.reopened)
 
+    def skip(self, source: Source, time_us: int) -> None:
+        """As if the partition had brought a silence record."""
+        self._go_ahead_without(source, time_us, self.days.at(time_us).declared(source.topic))
+
     def report_expired(self, source: Source, first_kept: int) -> None:
         detail = (
             f"offsets {source.offset} to {first_kept - 1} were deleted before they were read; send them again"
         )
         day = self.days.day_on(source.clock_us)
         self._outbox.out.alert(day, "input_expired", source.name, detail, str(source.offset), str(first_kept))
+
+    def report_truncated(self, source: Source) -> None:
+        detail = (
+            f"the partition no longer reaches offset {source.offset}, which had been read; its last messages "
+            "are read again: have the feed resend what it sent before the outage"
+        )
+        day = self.days.day_on(source.clock_us)
+        self._outbox.out.alert(day, "log_truncated", source.name, detail, str(source.offset))
 
     @property
     def _outbox(self) -> Outbox:
@@ -152,10 +164,10 @@ class Router:
     def _take_heartbeat(
         self, message: Heartbeat | Silence, time_us: int, source: Source, *, is_doubted: bool
     ) -> None:
-        declared = self.days.at(time_us).declared(source.topic)
         if isinstance(message, Silence):
-            self._go_ahead_without(source, time_us, declared)
+            self.skip(source, time_us)
             return
+        declared = self.days.at(time_us).declared(source.topic)
         self._forwarder.number_on_channel(message)
         if not is_doubted:
             source.note_heartbeat(time_us, message.channel, declared)

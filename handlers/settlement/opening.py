@@ -1,5 +1,7 @@
 """Begins a day's market from what was carried and what its folders gave."""
 
+from hashlib import sha256
+
 from msgspec import structs
 
 from handlers.codec import Packed
@@ -15,6 +17,7 @@ from models.expiry_days import expiring_on_business_days
 from models.japan_time import from_us
 from models.market import Market
 from models.reference import MarketReference
+from models.release import this_release
 from models.rulebook import CUTOFFS, Rulebook, load_rulebook
 
 
@@ -55,6 +58,7 @@ def _as_in_force(reference: MarketReference, rulebook: Rulebook) -> MarketRefere
 
 
 def _announce(day: SettlementDay, market: Market, out: Output) -> None:
+    overlay = market.reference.rulebook_overlay
     out.events.append(
         DayOpened(
             id=event_id(day.day, "day_opened", revision=day.announced),
@@ -64,6 +68,8 @@ def _announce(day: SettlementDay, market: Market, out: Output) -> None:
             instruments=len(market.contracts),
             carried_from=day.carried_from,
             cutoffs={cutoff: from_us(market.timetable.run_us(cutoff)) for cutoff in CUTOFFS},
+            release=this_release(),
+            rulebook_overlay=sha256(overlay.encode()).hexdigest() if overlay else None,
         )
     )
     revision, shards = day.openings[-1].revision, day.layout.books_shards + 1

@@ -88,6 +88,12 @@ class DayOpened(_OperationsEvent):
     instruments: int
     carried_from: date | None
     cutoffs: dict[Cutoff, JapanTime]
+    release: str | None = Field(
+        default=None, description="The version, and a digest of the code and tables that decide results."
+    )
+    rulebook_overlay: str | None = Field(
+        default=None, description="The SHA-256 of the text laid over the built-in rulebook, if any."
+    )
 
 
 class Disagreement(_OperationsEvent):

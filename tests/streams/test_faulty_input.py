@@ -1,4 +1,4 @@
-"""Bad, late and future messages, and a partition that falls silent."""
+"""Bad, late and future messages, and input that Kafka has deleted."""
 
 import json
 from datetime import datetime, timedelta
@@ -8,14 +8,10 @@ from aiokafka.admin import RecordsToDelete
 
 from marginwatch.opening import open_folder
 from models.japan_time import JST
-from streams import intake, topics
+from streams import topics
 from streams.clients import admin_client, producer
-from tests.streams.days import feed, line_of, topic_and_key
+from tests.streams.days import feed, line_of
 from tests.support.comparing import assert_same, of_type, published, records_on
-from tests.support.waiting import eventually
-
-GRACE_S = 1
-JUST_PAST_ELEVEN = ("--silence-grace", GRACE_S, "--rehearse-at", "2024-08-05T11:00:30")
 
 
 def trade(time, **fields):
@@ -96,77 +92,3 @@ async def test_messages_that_retention_deleted_unread_raise_an_alert(kafka, fork
         True,
     )
     assert "daily" in {call["cutoff"] for call in of_type(events, "margin_call")}
-
-
-async def feed_the_morning_without_accounts(kafka, day):
-    """The accounts topic says nothing after 10:00."""
-    await open_folder(kafka, day.folder)
-    early, _ = day.split("10:00")
-    await feed(kafka, early)
-    later = day.split("11:10")[0][len(early) :]
-    others = [line for line in later if (topic_and_key(line) or [""])[0] != topics.ACCOUNTS]
-    await feed(kafka, others, beating=set(topics.FEEDS) - {topics.ACCOUNTS})
-
-
-async def sources_reported(kafka):
-    reports = [json.loads(record.value) for record in await records_on(kafka, topics.STATUS)]
-    return [source for report in reports for source in report.get("sources", ())]
-
-
-async def test_after_the_grace_a_cutoff_goes_ahead_names_the_silent_source_and_alerts(kafka, forks, day):
-    await feed_the_morning_without_accounts(kafka, day)
-    forks.worker(*JUST_PAST_ELEVEN)
-
-    assert (await forks.run("events", "--wait", "intraday", "--type", "alert"))[0] == 0
-    events = await published(kafka)
-
-    silent = [f"{topics.ACCOUNTS}/0", f"{topics.ACCOUNTS}/1"]
-    alerts = [alert for alert in of_type(events, "alert") if alert["kind"] == "silent_source"]
-    assert sorted(alert["subject"] for alert in alerts) == silent
-    for kind in ("settlement_price", "participant_margin", "margin_call"):
-        assert {(each["cutoff"], *each["silent_sources"]) for each in of_type(events, kind)} == {
-            ("intraday", *silent)
-        }
-
-
-async def test_an_old_day_waits_for_a_silent_partition(kafka, forks, day):
-    await feed_the_morning_without_accounts(kafka, day)
-    forks.worker("--silence-grace", GRACE_S)
-
-    async def idle_long_past_the_grace():
-        return any(each["idle_seconds"] > 2 * GRACE_S for each in await sources_reported(kafka))
-
-    await eventually(idle_long_past_the_grace)
-    events = await published(kafka)
-
-    assert not of_type(events, "alert")
-    assert not of_type(events, "settlement_price")
-
-
-def never_get_round_to_the_accounts():
-    fetch = intake.Intake._fetch
-
-    async def fetch_the_rest(self):
-        fetched = await fetch(self)
-        for partition in [each for each in fetched if self._names[each.topic] == topics.ACCOUNTS]:
-            self._client.seek(partition, fetched.pop(partition)[0].offset)
-        return fetched
-
-    intake.Intake._fetch = fetch_the_rest
-
-
-async def test_a_partition_is_not_silent_because_the_worker_is_behind(kafka, forks, day):
-    await open_folder(kafka, day.folder)
-    await feed(kafka, day.lines)
-    behind = forks.worker(*JUST_PAST_ELEVEN, prepare=never_get_round_to_the_accounts)
-
-    async def unread_long_past_the_grace():
-        sources = await sources_reported(kafka)
-        return any(each["lag_records"] and each["idle_seconds"] > 2 * GRACE_S for each in sources)
-
-    await eventually(unread_long_past_the_grace)
-    assert await behind.stop() == 0
-    forks.worker(*JUST_PAST_ELEVEN)
-
-    assert not behind.logged("partition silent")
-    assert_same(await published(kafka), day.expected)

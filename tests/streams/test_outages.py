@@ -23,7 +23,7 @@ async def test_a_broker_that_is_still_loading_its_offsets_is_asked_again():
 
 
 async def test_time_in_which_kafka_was_away_does_not_count_as_a_feeds_silence(monkeypatch):
-    clock, policy = Mock(), Mock(**{"overdue_run_us.return_value": None})
+    clock, policy = Mock(), Mock(grace_s=30, **{"overdue_run_us.return_value": None})
     monkeypatch.setattr(feed_watch, "monotonic", clock)
     publisher = SimpleNamespace(parcel=Mock(), send=AsyncMock())
     watch = feed_watch.FeedWatch(publisher, SimpleNamespace(ends=AsyncMock(return_value={TRADES: 0})), policy)
