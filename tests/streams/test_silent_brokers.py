@@ -1,0 +1,83 @@
+"""A broker that takes connections and answers nothing. The fault suite freezes real ones under load."""
+
+import asyncio
+import socket
+from contextlib import ExitStack
+from dataclasses import replace
+from types import SimpleNamespace
+
+import pytest
+from aiokafka.errors import KafkaConnectionError, KafkaError
+from aiokafka.protocol.metadata import MetadataRequest
+
+from streams import aiokafka_defences, reach, topics
+from streams.admin import ensure_topics
+from streams.aiokafka_defences import client_of
+from streams.clients import admin_client, producer
+from tests.support.waiting import PATIENCE_S
+
+
+@pytest.fixture
+def silent_port():
+    with ExitStack() as sockets:
+        yield lambda: sockets.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1]
+
+
+@pytest.fixture
+def no_timeouts(monkeypatch):
+    """So that only giving up on a broker, and no timeout, can end a wait for it."""
+    monkeypatch.setattr(aiokafka_defences, "HANDSHAKE_TIMEOUT_S", 10 * PATIENCE_S)
+    monkeypatch.setattr(aiokafka_defences, "REQUEST_TIMEOUT_S", 10 * PATIENCE_S)
+    return {"request_timeout_ms": 10_000 * PATIENCE_S}
+
+
+async def test_silent_addresses_do_not_keep_a_client_from_the_one_that_answers(
+    kafka, silent_port, no_timeouts
+):
+    addresses = [f"127.0.0.1:{silent_port()}" for _ in range(9)]
+
+    layout = await ensure_topics(replace(kafka, servers=",".join([*addresses, kafka.servers])))
+
+    assert layout.shards("books") == 2
+
+
+async def test_a_wait_for_a_broker_ends_once_the_cluster_has_dropped_it(kafka, silent_port, no_timeouts):
+    async with asyncio.timeout(PATIENCE_S), admin_client(kafka) as admin:
+        client = client_of(admin)
+        (real,) = client.cluster.brokers()
+        client.cluster._brokers[99] = real._replace(nodeId=99, port=silent_port())
+
+        with pytest.raises(KafkaError, match="broker 99") as raised:
+            await client.send(99, MetadataRequest([]))
+
+    assert raised.value.retriable
+
+
+async def test_a_write_outlasts_a_partition_without_a_leader(kafka):
+    await ensure_topics(kafka)
+    async with producer(kafka, request_timeout_ms=200) as client:
+        topic, cluster = kafka.topic(topics.TRADES), client_of(client).cluster
+        await client.partitions_for(topic)
+        cluster.leader_for_partition = lambda _: -1
+        arrival = await client.send(topic, b"{}", partition=0)
+        await asyncio.sleep(0.6)
+        del cluster.leader_for_partition
+
+        assert (await arrival).offset == 0
+
+
+@pytest.mark.parametrize("is_served", [True, False])
+async def test_a_worker_steps_aside_only_if_others_could_reach_the_broker(is_served, monkeypatch):
+    monkeypatch.setattr(reach, "_LOOK_S", 0.001)
+    monkeypatch.setattr(reach, "CUT_OFF_AFTER_S", 0.01)
+    answers = iter([is_served] * 100)
+
+    def has_leaders(_):
+        if (answer := next(answers, None)) is None:
+            raise LookupError("it is still waiting")
+        return answer
+
+    reader = SimpleNamespace(ends=lambda _: asyncio.Event().wait(), has_leaders=has_leaders)
+
+    with pytest.raises(KafkaConnectionError if is_served else LookupError):
+        await reach.fail_if_cut_off(reader, [])

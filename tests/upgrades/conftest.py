@@ -1,0 +1,67 @@
+"""The first release, taken from the repository's history and run as it was."""
+
+import io
+import os
+import subprocess
+import sys
+import tarfile
+from contextlib import ExitStack
+from itertools import count
+from pathlib import Path
+
+import pytest
+
+from marginwatch.stack.child import Child
+from tests.support.forks import Forks
+from tests.support.processes import kafka_environment
+from tests.support.waiting import eventually
+
+FIRST_RELEASE = "917757d"
+_PACKAGES = ("marginwatch", "streams", "handlers", "models")
+_MAIN = "from marginwatch.cli import main; main()"
+
+
+class Release:
+    def __init__(self, code, kafka, folder, children):
+        self._code, self._kafka, self._folder, self._children = code, kafka, folder, children
+        self._numbers = count(1)
+
+    def start(self, *arguments, prepare=""):
+        """`prepare` is Python, run first."""
+        program = f"import sys; sys.path.insert(0, {str(self._code)!r})\n{prepare}\n{_MAIN}"
+        child = Child(
+            [sys.executable, "-c", program, *map(str, arguments)],
+            self._folder / f"first-release-{arguments[0]}-{next(self._numbers)}.log",
+            os.environ | kafka_environment(self._kafka),
+        )
+        self._children.callback(child.kill)
+        return child
+
+    async def run(self, *arguments):
+        child = self.start(*arguments)
+        await eventually(lambda: not child.running)
+        assert child.wait() == 0, child.output()
+
+
+@pytest.fixture(scope="session")
+def first_code(tmp_path_factory):
+    command = ["git", "-C", Path(__file__).parents[2], "archive", FIRST_RELEASE, *_PACKAGES]
+    try:
+        archive = subprocess.run(command, capture_output=True, check=True).stdout
+    except (OSError, subprocess.CalledProcessError):
+        pytest.skip(f"this checkout has no commit {FIRST_RELEASE}")
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder := tmp_path_factory.mktemp("first-release"), filter="data")
+    return folder
+
+
+@pytest.fixture
+def first(first_code, kafka, tmp_path):
+    with ExitStack() as children:
+        yield Release(first_code, kafka, tmp_path, children)
+
+
+@pytest.fixture
+def forks(kafka, tmp_path):
+    with Forks(kafka, tmp_path / "logs") as forks:
+        yield forks
