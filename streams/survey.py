@@ -40,11 +40,15 @@ class Brokers:
         self._client, self._settings = admin._client, settings
         self._failures: dict[int, int] = {}
 
+    @property
+    def addresses(self) -> dict[int, str]:
+        """As advertised when the client connected, by id."""
+        return {each.nodeId: _address(each.host, each.port) for each in self._client.cluster.brokers()}
+
     async def ask(self, request: Any, answer_s: float = _ANSWER_S) -> Any:
         give_up = monotonic() + PATIENCE_S
         while True:
-            nodes = sorted(broker.nodeId for broker in self._client.cluster.brokers())
-            node = min(nodes, key=lambda each: self._failures.get(each, 0), default=-1)
+            node = min(sorted(self.addresses), key=lambda each: self._failures.get(each, 0), default=-1)
             failures = self._failures.get(node, 0)
             try:  # a broker that is only slow gets longer each time
                 return await self.ask_one(node, request, answer_s * (1 + min(failures, 3)))

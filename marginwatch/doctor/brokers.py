@@ -1,0 +1,64 @@
+"""Does every broker answer, and has every partition its leader and its copies?"""
+
+from dataclasses import replace
+
+from marginwatch.doctor.cluster import Cluster
+from marginwatch.doctor.findings import Finding, counted, or_else
+from marginwatch.doctor.reaching import Troubles, address_findings
+from streams.rights import some_of
+from streams.survey import survey_topics
+from streams.topic_settings import COPIES
+
+_OFFSETS_TOPIC = "__consumer_offsets"
+
+
+async def check_brokers(cluster: Cluster, troubles: Troubles) -> list[Finding]:
+    survey = cluster.survey
+    findings = address_findings(troubles)
+    for node in sorted(survey.broker_ids - survey.addresses.keys()):
+        findings.append(Finding("fault", f"broker {node} holds copies, but has left the cluster", "start it"))
+    findings += _partition_findings(cluster)
+    count = len(survey.broker_ids)
+    findings = or_else(findings, f"every address answers; {counted(count, 'broker')}, every copy in sync")
+    if count < COPIES and not troubles:
+        wrong = f"the cluster has {counted(count, 'broker')}, so losing one stops calls or loses them"
+        findings.append(Finding("warning", wrong, f"use {COPIES} brokers for real calls"))
+    if count > 1 and "," not in cluster.settings.servers:
+        wrong = "there is one bootstrap address, and no command can start while it is away"
+        addresses = ",".join(survey.addresses.values())
+        findings.append(Finding("warning", wrong, f"unless it leads to several, give --kafka {addresses}"))
+    offsets = (await survey_topics(cluster.brokers, {_OFFSETS_TOPIC: _OFFSETS_TOPIC})).existing
+    if offsets and (copies := offsets[_OFFSETS_TOPIC].copies) < min(count, COPIES):
+        wrong = (
+            f"{_OFFSETS_TOPIC} has a replication factor of {copies}, so losing a broker can stop the workers"
+        )
+        findings.append(Finding("warning", wrong, "add replicas with kafka-reassign-partitions.sh"))
+    return findings
+
+
+def _partition_findings(cluster: Cluster) -> list[Finding]:
+    offline, unwritable, behind = [], [], []
+    for name, topic in cluster.survey.existing.items():
+        needed = min(int((topic.settings or {}).get("min.insync.replicas", 1)), topic.copies)
+        for partition in topic.partitions:
+            place = f"{cluster.settings.topic(name)}/{partition.number}"
+            if partition.leader < 0:
+                offline.append(place)
+            elif len(partition.in_sync) < needed:
+                unwritable.append(place)
+            elif len(partition.in_sync) < len(partition.replicas):
+                behind.append(place)
+    now, catch_up = (
+        "start the brokers that hold them, now",
+        "restart no other broker until they have caught up",
+    )
+    findings = [
+        (offline, Finding("fault", "offline, with no leader", now)),
+        (unwritable, Finding("fault", "with too few copies in sync to take a write", now)),
+        (behind, Finding("warning", "under-replicated", f"bring every broker back, and {catch_up}")),
+    ]
+    return [
+        replace(finding, found=f"{counted(len(places), 'partition')} {finding.found}: {some_of(places)}")
+        for places, finding in findings
+        if places
+    ]
