@@ -22,6 +22,7 @@ from aiokafka.protocol.group import HeartbeatRequest
 from models.errors import ServiceError
 from streams import roles, topics
 from streams.admin_requests import MetadataWithRights
+from streams.aiokafka_defences import client_of
 from streams.roles import Right
 from streams.settings import KafkaSettings
 
@@ -34,10 +35,11 @@ _OPERATION_BITS = {roles.READ: 3, roles.WRITE: 4, roles.DELETE: 6, roles.DESCRIB
 
 
 class Brokers:
-    """Puts a question that any broker can answer to one that does. aiokafka would wait on a frozen one."""
+    """Puts a question that any broker can answer to one that does, and keeps to that one."""
 
     def __init__(self, admin: AIOKafkaAdminClient, settings: KafkaSettings) -> None:
-        self._client, self._settings = admin._client, settings
+        self._client, self._settings = client_of(admin), settings
+        self._first = self._client.get_random_node()  # it has just answered
         self._failures: dict[int, int] = {}
 
     @property
@@ -48,7 +50,11 @@ class Brokers:
     async def ask(self, request: Any, answer_s: float = _ANSWER_S) -> Any:
         give_up = monotonic() + PATIENCE_S
         while True:
-            node = min(sorted(self.addresses), key=lambda each: self._failures.get(each, 0), default=-1)
+            node = min(
+                self.addresses,
+                key=lambda each: (self._failures.get(each, 0), each != self._first),
+                default=-1,
+            )
             failures = self._failures.get(node, 0)
             try:  # a broker that is only slow gets longer each time
                 return await self.ask_one(node, request, answer_s * (1 + min(failures, 3)))

@@ -11,6 +11,7 @@ from hypothesis import HealthCheck, settings
 
 from marginwatch.stack import KafkaServer, RedisServer, SaslListener, StackUnavailable
 from streams.settings import KafkaSettings
+from tests.support.topic_admin import Administrator
 
 settings.register_profile(
     "repeatable", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
@@ -73,6 +74,11 @@ def redis_server(tmp_path_factory):
 def kafka(kafka_server):
     """Topics and groups that no other test sees. `streams.admin.ensure_topics` creates them."""
     return KafkaSettings(servers=kafka_server.address, prefix=f"test-{uuid.uuid4().hex[:12]}", partitions=2)
+
+
+@pytest.fixture(scope="session")
+def administrator(kafka_server):
+    return Administrator(kafka_server.address)
 
 
 @pytest.fixture

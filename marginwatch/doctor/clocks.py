@@ -109,7 +109,7 @@ def _skew_findings(skews: dict[str, Bounds], tolerances: Tolerances) -> list[Fin
                 Finding(
                     "fault" if skew_s * SECOND_US > tolerances.future_us else "warning",
                     f"this machine's clock is {_span(skew_s)} {way} that of {whose}",
-                    "set both by NTP: the brokers' clocks judge the future limit, and the workers' a late run",
+                    "set both by NTP: brokers' clocks judge the future limit, and workers' a late run",
                 )
             )
     return or_else(findings, f"this machine's clock agrees with that of {', '.join(sorted(skews))}")

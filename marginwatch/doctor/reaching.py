@@ -75,9 +75,11 @@ async def _trouble_at(settings: KafkaSettings, address: str, answer_s: float) ->
     try:
         async with asyncio.timeout(answer_s), admin_client(replace(settings, servers=address)):
             return None
-    except TimeoutError:
-        wrong = f"takes a connection, but is silent for {answer_s:g} s"
-        return wrong, "restart that broker if it is frozen, and check that the port is Kafka's"
-    except ServiceError:
-        remedy = "check --kafka-tls, --kafka-sasl, --kafka-username and MARGINWATCH_KAFKA_PASSWORD"
-        return "takes a connection, but does not let this client in", remedy
+    except (TimeoutError, ServiceError) as error:
+        cause: BaseException = error
+        while cause.__cause__ and not isinstance(cause, TimeoutError):
+            cause = cause.__cause__
+    if isinstance(cause, TimeoutError):
+        return "takes a connection, but is silent", "restart that broker if it is frozen, or correct the port"
+    remedy = "check --kafka-tls, --kafka-sasl, --kafka-username and MARGINWATCH_KAFKA_PASSWORD"
+    return f"does not let this client in ({str(cause) or type(cause).__name__})", remedy

@@ -31,7 +31,7 @@ async def check_workers(cluster: Cluster) -> list[Finding]:
     if not (intake and agents) and set(cluster.answering) != cluster.survey.broker_ids:
         return [Finding("skipped", "the broker that knows of them does not answer")]
     unread, unsaved = await _lags(cluster, has_groups=bool(intake and checkpoints))
-    readers, runners = (group["members"] if group else [] for group in (intake, agents))
+    readers, runners = intake["members"] if intake else [], agents["members"] if agents else []
     if not (readers or runners):
         if waiting := sum(unread.values()) + sum(unsaved.values()):
             return [
@@ -109,7 +109,7 @@ def _releases(members: list[dict[str, Any]]) -> Finding:
 def _release_of(client_id: str) -> str:
     if client_id.startswith(_CLIENT_ID_START):
         return f"release {client_id.removeprefix(_CLIENT_ID_START)}"
-    return "an earlier release, which gives no name"
+    return "an unnamed earlier release"
 
 
 def _lag_finding(lags: dict[TopicPartition, int], state: str, borne: int, remedy: str) -> Finding:
