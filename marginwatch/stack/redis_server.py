@@ -1,4 +1,4 @@
-"""One Redis server, which may be another's replica."""
+"""One Redis server, which may be another's replica, and a sentinel to watch it."""
 
 import shutil
 import time
@@ -13,6 +13,7 @@ from marginwatch.stack.server import START_TIMEOUT_S, Server
 from models.errors import ServiceError
 
 _POLL_S = 0.02
+_DOWN_AFTER_MS = 2000
 
 
 @dataclass(frozen=True)
@@ -69,8 +70,10 @@ class RedisServer(Server):
         give_up = time.monotonic() + START_TIMEOUT_S
         wanted = self._primary._ask("INFO", "replication")["master_repl_offset"]
         while True:
-            link = self._ask("INFO", "replication")
-            if link.get("master_link_status") == "up" and link["slave_repl_offset"] >= wanted:
+            info = self._ask("INFO")
+            # While it first writes a full copy to disk, Redis ignores SIGTERM.
+            is_saved = not (info["aof_rewrite_in_progress"] or info["aof_rewrite_scheduled"])
+            if info.get("master_link_status") == "up" and info["slave_repl_offset"] >= wanted and is_saved:
                 return
             if time.monotonic() > give_up:
                 raise ServiceError(f"the replica had not synced after {START_TIMEOUT_S} s; see {self.log}")
@@ -101,6 +104,32 @@ class RedisServer(Server):
         if self._primary:
             text += f"replicaof {LOOPBACK} {self._primary.port}\n"
         return [_program(), self._write_private("redis.conf", text)]
+
+
+class RedisSentinel(Server):
+    """Watches `primary` under the name `service`, and alone decides on a failover."""
+
+    name = "Redis Sentinel"
+    ready_text = "+monitor master"
+    service = "marginwatch"
+
+    def __init__(self, folder: Path, primary: RedisServer, port: int | None = None) -> None:
+        super().__init__(folder, port)
+        self._primary = primary
+        sign_in = f":{quote(primary._password, safe='')}@" if primary._password else ""
+        self.url = f"redis+sentinel://{sign_in}{LOOPBACK}:{self.port}/{self.service}/0"
+
+    def _command(self) -> list[str | Path]:
+        lines = [
+            f"bind {LOOPBACK}",
+            f"port {self.port}",
+            f"dir {_quoted(str(self.folder))}",
+            f"sentinel monitor {self.service} {LOOPBACK} {self._primary.port} 1",
+            f"sentinel down-after-milliseconds {self.service} {_DOWN_AFTER_MS}",
+        ]
+        if self._primary._password:
+            lines.append(f"sentinel auth-pass {self.service} {_quoted(self._primary._password)}")
+        return [_program(), self._write_private("sentinel.conf", "\n".join([*lines, ""])), "--sentinel"]
 
 
 def _quoted(value: str) -> str:

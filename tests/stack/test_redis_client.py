@@ -1,11 +1,16 @@
+import asyncio
 import subprocess
+from contextlib import suppress
 
 import pytest
 import redis
 
 from marginwatch.redis_client import RedisSettings, connected_redis
 from marginwatch.stack import RedisServer, RedisTls, StackUnavailable, free_port
+from marginwatch.stack.redis_server import RedisSentinel
 from models.errors import InputError, ServiceError
+from tests.support.moving_address import MovingAddress
+from tests.support.waiting import eventually
 
 
 async def ping(settings):
@@ -60,6 +65,9 @@ async def test_tls_trusts_the_given_authority_and_checks_the_name(tmp_path):
         "redis://:hunter/2@host",
         "redis://host:99999",
         "redis://h/x",
+        "redis://one,two/0",
+        "redis+sentinel://:hunter2@one:26379",
+        "redis+sentinel://one,/name",
     ],
 )
 def test_a_faulty_address_is_refused_without_being_repeated(url):
@@ -90,3 +98,41 @@ def test_a_replica_can_be_promoted_and_its_primary_made_to_follow_it(tmp_path):
         assert old.mget("before", "after") == [b"1", b"2"]
         with pytest.raises(redis.ReadOnlyError):
             old.set("refused", 3)
+
+
+async def test_one_refused_write_moves_every_connection_to_the_new_primary(tmp_path):
+    with RedisServer(tmp_path / "old") as old, RedisServer(tmp_path / "new") as new:
+        async with MovingAddress(old) as address, connected_redis(RedisSettings(address.url)) as client:
+
+            async def ports():
+                answers = await asyncio.gather(*(client.info("server") for _ in range(8)))
+                return {answer["tcp_port"] for answer in answers}
+
+            assert await ports() == {old.port}
+            address.server = new
+            old.follow(new)
+            assert await client.eval("return redis.call('INCR', 'count')", 0) == 1
+            assert await ports() == {new.port}
+
+
+async def test_sentinels_lead_to_the_replica_that_they_promote(tmp_path):
+    with (
+        RedisServer(tmp_path / "old", password="hunter2") as old,
+        RedisServer(tmp_path / "new", password="hunter2", replica_of=old) as new,
+    ):
+        new.await_synced()
+        with RedisSentinel(tmp_path / "sentinel", old) as sentinel:
+            with pytest.raises(ServiceError, match="no sentinel names a working primary for other"):
+                await ping(RedisSettings(sentinel.url.replace("/marginwatch/", "/other/")))
+            with_a_dead_one = sentinel.url.replace("@", f"@127.0.0.1:{free_port()},")
+            async with connected_redis(RedisSettings(with_a_dead_one)) as client:
+                await client.set("count", 1)
+                new.await_synced()
+                await eventually(lambda: "+slave" in sentinel.log.read_text())
+                old.kill()
+
+                async def written():
+                    with suppress(redis.ConnectionError):
+                        return await client.incr("count")
+
+                assert await eventually(written) == 2
