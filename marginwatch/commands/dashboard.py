@@ -39,7 +39,8 @@ def command(kafka: KafkaSettings, redis: "RedisSettings", no_live: bool, **given
     """Serve the operations page and its API, until Ctrl-C.
 
     Prints `ready` and the page's address. Commands need a token from MARGINWATCH_OPERATOR_TOKENS, which
-    holds NAME=TOKEN pairs with commas between. Those in MARGINWATCH_VIEWER_TOKENS can only read.
+    holds NAME=TOKEN pairs with commas between. Those in MARGINWATCH_VIEWER_TOKENS can only read;
+    with any of those set, reading needs a token too.
     """
     from marginwatch.dashboard.settings import DashboardSettings
     from marginwatch.dashboard.tokens import Tokens

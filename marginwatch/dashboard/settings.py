@@ -26,7 +26,7 @@ class DashboardSettings:
     days_kept: int = 5
 
     def __post_init__(self) -> None:
-        if self.needs_sign_in and not self.tokens.holders:
+        if self.is_exposed and not self.tokens.holders:
             raise InputError(
                 "a dashboard that others can reach needs sign-in: set MARGINWATCH_OPERATOR_TOKENS or "
                 "MARGINWATCH_VIEWER_TOKENS to NAME=TOKEN"
@@ -36,6 +36,11 @@ class DashboardSettings:
 
     @property
     def needs_sign_in(self) -> bool:
+        """A proxy need not show itself, so a viewer's token is asked of everyone once there is one."""
+        return self.is_exposed or any(holder.role == "viewer" for holder in self.tokens.holders)
+
+    @property
+    def is_exposed(self) -> bool:
         """A proxy in front of loopback lets others in as surely as an open address does."""
         return not all(map(is_loopback, (self.host, *self.allowed_hosts)))
 

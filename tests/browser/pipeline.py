@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from marginwatch.simulation.days import simulate_day
 from marginwatch.simulation.plan import Plan
 from marginwatch.stack import free_port
-from tests.support.dashboards import OPERATOR, VIEWER
+from tests.support.dashboards import OPERATOR
 from tests.support.forks import Forks
 from tests.support.receiver import LocalReceiver
 from tests.support.waiting import until
@@ -37,8 +37,10 @@ class Pipeline:
         until(lambda: not command.running)
         assert command.status == 0, command.output()
 
-    def start_dashboard(self, *flags):
-        self._dashboard = started = self.start("dashboard", "--port", self._port, "--simulated", *flags)
+    def start_dashboard(self, *flags, viewer=None):
+        viewers = {"MARGINWATCH_VIEWER_TOKENS": f"{viewer.name}={viewer.token}"} if viewer else {}
+        arguments = ("dashboard", "--port", self._port, "--simulated", *flags)
+        self._dashboard = started = self._forks.start(*arguments, environment=self._environment | viewers)
         until(lambda: f"ready {self.address}" in started.output() or not started.running)
         assert started.running, started.output()
 
@@ -84,7 +86,6 @@ def running_pipeline(folder, kafka, redis_url):
         environment = {
             "MARGINWATCH_REDIS": redis_url,
             "MARGINWATCH_OPERATOR_TOKENS": f"{OPERATOR.name}={OPERATOR.token}",
-            "MARGINWATCH_VIEWER_TOKENS": f"{VIEWER.name}={VIEWER.token}",
             "MARGINWATCH_WEBHOOK_SECRET": receiver.secret,
         }
         pipeline = Pipeline(forks, environment)

@@ -190,9 +190,9 @@ def test_it_says_when_it_is_stale_and_recovers_by_itself(closed, pipeline, redis
     expect(owed).to_contain_text("rev. 2")
 
 
-def test_behind_a_proxy_it_asks_for_a_token_first(closed, pipeline):
+def test_with_viewers_it_asks_for_a_token_first(closed, pipeline):
     pipeline.kill_dashboard()
-    pipeline.start_dashboard("--allowed-host", "risk.example", "--no-live")
+    pipeline.start_dashboard("--no-live", viewer=VIEWER)
     closed.get_by_label("Token").fill("not a token")
     closed.keyboard.press("Enter")
     expect(closed.get_by_role("alert")).to_contain_text("not known")

@@ -49,15 +49,16 @@ def test_it_will_not_be_reachable_by_others_without_a_token(where):
         DashboardSettings(KafkaSettings(), RedisSettings(), **where)
 
 
-async def test_off_loopback_only_the_page_and_probes_are_open():
-    client = client_of(host="0.0.0.0")
+@pytest.mark.parametrize("where", [{"host": "0.0.0.0", "tokens": Tokens((OPERATOR,))}, {}])
+async def test_off_loopback_or_with_viewers_only_the_page_and_probes_are_open(where):
+    client = client_of(**where)
     unguarded = {"/healthz", "/readyz", "/api/access", "/api/sign-in"}
     for path, operations in describe_api().openapi()["paths"].items():
         for method in () if path in unguarded else operations:
             assert (await client.request(method, path, json={})).status_code == 401, path
     for path in ("/", "/static/app.js", "/healthz"):
         assert (await client.get(path)).status_code == 200
-    assert (await client.get(NEEDS_NO_SERVER, headers=bearer(VIEWER))).status_code == LET_IN
+    assert (await client.get(NEEDS_NO_SERVER, headers=bearer(OPERATOR))).status_code == LET_IN
 
 
 async def test_signing_in_lets_a_browser_read_but_not_command(sent):
@@ -124,7 +125,18 @@ async def test_with_no_operator_commands_are_off():
     ],
 )
 async def test_on_loopback_it_answers_only_to_loopbacks_names(local, host, status):
-    assert (await local.get(NEEDS_NO_SERVER, headers={"Host": host})).status_code == status
+    assert (await local.get(NEEDS_NO_SERVER, headers=bearer(VIEWER) | {"Host": host})).status_code == status
+
+
+@pytest.mark.parametrize("header", ["Forwarded", "X-Forwarded-For", "X-Forwarded-Proto", "X-Real-IP", "Via"])
+async def test_with_no_viewers_a_direct_request_may_read_but_a_forwarded_one_signs_in(header):
+    client, forwarded = client_of(Tokens((OPERATOR,))), {header: "192.0.2.1"}
+    assert (await client.get(NEEDS_NO_SERVER)).status_code == LET_IN
+    assert (await client.get(NEEDS_NO_SERVER, headers=forwarded)).status_code == 401
+    assert (await client.get("/api/access", headers=forwarded)).json()["needs_sign_in"]
+    assert (await client.get(NEEDS_NO_SERVER, headers=forwarded | bearer(OPERATOR))).status_code == LET_IN
+    refused = await client_of(Tokens()).get(NEEDS_NO_SERVER, headers=forwarded)
+    assert (refused.status_code, "set MARGINWATCH_VIEWER_TOKENS" in refused.text) == (401, True)
 
 
 def test_tokens_are_read_by_role_and_may_end_in_padding():

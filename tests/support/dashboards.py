@@ -21,7 +21,7 @@ def bearer(holder):
 
 @asynccontextmanager
 async def running_dashboard(kafka, redis_url, **changes):
-    """A client of it, once it is ready."""
+    """A viewer's client of it, once it is ready."""
     given = {"port": 0, "live": False, "tokens": Tokens((OPERATOR, VIEWER))} | changes
     stop, addresses = asyncio.Event(), []
     serving = asyncio.create_task(
@@ -29,7 +29,8 @@ async def running_dashboard(kafka, redis_url, **changes):
     )
     try:
         await eventually(lambda: addresses or serving.done())
-        async with httpx.AsyncClient(base_url=addresses[0], timeout=PATIENCE_S, trust_env=False) as client:
+        options = {"headers": bearer(VIEWER), "timeout": PATIENCE_S, "trust_env": False}
+        async with httpx.AsyncClient(base_url=addresses[0], **options) as client:
 
             async def ready():
                 return (await client.get("/readyz")).is_success

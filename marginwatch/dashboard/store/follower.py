@@ -12,6 +12,7 @@ from marginwatch.dashboard.store.filing import Arrival, file_records
 from marginwatch.dashboard.store.redis_store import Positions, Store
 from marginwatch.dashboard.together import until_one_ends, wanted
 from marginwatch.observability.secrets import redact
+from marginwatch.redis_health import EVICTION_REMEDY, EvictionWatch
 from models import events
 from models.errors import ServiceError, describe_invalid
 from streams import topics
@@ -42,6 +43,7 @@ class Follower:
         self._kafka = kafka
         self._store = store
         self._lanes_level: dict[int, Positions] = {}  # with what each last stored
+        self._eviction = EvictionWatch(store.redis)
         self.problem: str | None = None
         self.lag_records = 0
         self.records_read = 0
@@ -78,7 +80,7 @@ class Follower:
         self._lanes_level.clear()
 
     async def _follow(self) -> None:
-        await self._store.offsets()
+        await self._check_redis()
         layout = await ensure_topics(self._kafka)
         if not await self._store.claim_for(await self._cluster_id()):
             await self._start_over()
@@ -96,12 +98,19 @@ class Follower:
                 *(self._run_lane(number, lane) for number, lane in enumerate(lanes)),
             )
 
+    async def _check_redis(self) -> None:
+        """With nothing to copy, only a write of its own shows a replica or a full Redis."""
+        if await self._eviction.needs_repair():
+            await self._start_over("Redis may have evicted rows")
+            self._eviction.repaired()
+        await self._store.try_write()
+
     async def _cluster_id(self) -> str:
         async with admin_client(self._kafka) as admin:
             return str((await admin.describe_cluster())["cluster_id"])
 
-    async def _start_over(self) -> None:
-        _log.warning("Redis holds a copy of other topics than these; rebuilding it")
+    async def _start_over(self, why: str = "Redis holds a copy of other topics than these") -> None:
+        _log.warning("%s; rebuilding it", why)
         await self._store.clear()
         await self._store.claim_for(await self._cluster_id())
 
@@ -111,6 +120,7 @@ class Follower:
             client.assign(partitions)
             client.pause(*partitions)
             while wanted():
+                await self._check_redis()
                 stored = await self._store.offsets()
                 firsts, ends = await self._bounds(client, partitions)
                 if any(stored.get(_label(partition), 0) > end for partition, end in ends.items()):
@@ -119,7 +129,8 @@ class Follower:
                     max(0, end - max(firsts[partition], stored.get(_label(partition), 0)))
                     for partition, end in ends.items()
                 )
-                self.problem = None
+                eviction = self._eviction.fault
+                self.problem = eviction and f"{eviction}; {EVICTION_REMEDY}"
                 await asyncio.sleep(_CHECK_EVERY_S)
 
     async def _bounds(

@@ -11,6 +11,7 @@ from redis.asyncio import Redis
 
 from marginwatch.dashboard.store.shelves import VERSION_DIGITS, Batch, Shelf, row_name
 from marginwatch.dashboard.store.tables import BY_NAME, Row
+from marginwatch.redis_health import try_write
 
 FORMAT_VERSION = 1  # a new one starts empty and is rebuilt from Kafka
 STREAM_START = "0-0"
@@ -69,6 +70,9 @@ class Store:
     async def changes(self) -> dict[str, int]:
         """By table, a number that differs whenever its rows do."""
         return await self._counters("changes")
+
+    async def try_write(self) -> None:
+        await try_write(self.redis, self._root + "probe")
 
     async def claim_for(self, cluster: str) -> bool:
         """False if the keys were filled from another Kafka cluster."""

@@ -11,6 +11,7 @@ from marginwatch.dashboard.tokens import SIGNED_IN_S, VARIABLES, Holder
 from marginwatch.dashboard.web.services import Served, Services
 
 _COOKIE = "marginwatch_sign_in"
+_PROXY_HEADERS = ("forwarded", "via", "x-real-ip")
 _Bearer = Annotated[
     HTTPAuthorizationCredentials | None,
     Depends(
@@ -25,6 +26,17 @@ def _unauthorised(detail: str) -> HTTPException:
     return HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
 
 
+def _needs_sign_in(request: Request, services: Services) -> bool:
+    return services.settings.needs_sign_in or _is_forwarded(request)
+
+
+def _is_forwarded(request: Request) -> bool:
+    """By default nginx adds no header, but long spoke HTTP/1.0, which no browser does."""
+    return request.scope["http_version"] == "1.0" or any(
+        name in _PROXY_HEADERS or name.startswith("x-forwarded-") for name in request.headers
+    )
+
+
 def _holder(request: Request, services: Services, bearer: _Bearer) -> Holder | None:
     tokens = services.settings.tokens
     if bearer:
@@ -37,7 +49,7 @@ class Reader:
 
     def __init__(self, request: Request, services: Served, bearer: _Bearer) -> None:
         self._asker = request, services, bearer
-        self._needs_sign_in = services.settings.needs_sign_in
+        self._needs_sign_in = _needs_sign_in(request, services)
 
     def may_read(self) -> bool:
         return not self._needs_sign_in or _holder(*self._asker) is not None
@@ -46,6 +58,8 @@ class Reader:
 async def reader(request: Request, services: Served, bearer: _Bearer) -> Reader:
     asker = Reader(request, services, bearer)
     if not asker.may_read():
+        if not services.settings.tokens.holders:
+            raise _unauthorised(f"requests through a proxy must sign in; set {VARIABLES['viewer']}")
         raise _unauthorised("sign in, or send Authorization: Bearer TOKEN")
     return asker
 
@@ -78,7 +92,7 @@ class Access(BaseModel):
 async def access(request: Request, services: Served, bearer: _Bearer) -> Access:
     settings, holder = services.settings, _holder(request, services, bearer)
     return Access(
-        needs_sign_in=settings.needs_sign_in,
+        needs_sign_in=_needs_sign_in(request, services),
         name=holder.name if holder else None,
         takes_commands=settings.tokens.has_operator,
         simulated=settings.simulated,

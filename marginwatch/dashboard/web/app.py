@@ -31,7 +31,8 @@ _STATIC = Path(__file__).parents[1] / "static"
 _FAULTS_SHOWN = 3
 _DESCRIPTION = (
     "Calls, margins and prices as published, with explanations, what-if questions and operators' commands. "
-    "On loopback only commands need a token; elsewhere everything but the page and the probes does."
+    "Everything but the page and the probes needs a token, except that a dashboard on loopback with no "
+    "viewers' tokens lets direct requests read."
 )
 
 

@@ -26,7 +26,7 @@ class Guard:
         self._app = app
         self._allowed_hosts = {name.lower() for name in settings.allowed_hosts}
         # A page that rebinds its own name to this address has no cookie for it, so sign-in stops it too.
-        self._any_host = settings.needs_sign_in and not settings.allowed_hosts
+        self._any_host = settings.is_exposed and not settings.allowed_hosts
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":

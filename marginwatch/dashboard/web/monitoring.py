@@ -29,7 +29,7 @@ class _Metrics(Collector):
             "rebuilds": ("Times that a consumer found that Redis had lost data.", follower.rebuilds),
         }
         gauges = {
-            "ready": ("1 when level with Kafka and both servers answer.", pulse.beat.ready),
+            "ready": ("1 when level with Kafka and Redis takes writes.", pulse.beat.ready),
             "lag_records": ("Records in the output topics not yet stored.", follower.lag_records),
             "event_streams": ("Open event streams.", pulse.listeners),
         }
@@ -49,7 +49,8 @@ async def readiness(services: Served) -> PlainTextResponse:
     if beat.ready:
         return PlainTextResponse("ok\n")
     # Anyone may ask, so the servers' addresses are left to the log.
-    return PlainTextResponse("Kafka or Redis is not answering\n" if beat.problem else "catching up\n", 503)
+    fault = "Kafka or Redis is not answering, or Redis cannot store" if beat.problem else "catching up"
+    return PlainTextResponse(f"{fault}\n", 503)
 
 
 @router.get("/metrics", summary="Prometheus metrics", dependencies=[Depends(reader)])
