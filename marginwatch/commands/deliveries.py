@@ -8,14 +8,16 @@ from typing import Any, get_args
 
 import click
 
-from marginwatch.notifier.delivery import Delivery, DeliveryState
+from marginwatch.notifier.delivery import Delivery, DeliveryState, route_of
 from marginwatch.notifier.ledger import Ledger
 from marginwatch.options import Decorated, prefix_option, redis_options
 from marginwatch.redis_client import RedisSettings, connected_redis
 from marginwatch.terminal.narration import printable
-from models.errors import InputError
+from models.errors import InputError, ServiceError
 
-_receiver_option = click.option("--receiver", help="Only this receiver's.")
+_receiver_option = click.option(
+    "--receiver", help="Only this receiver's, or one recipient's as NAME/RECIPIENT."
+)
 _event_ids_argument = click.argument("event_ids", metavar="[EVENT_ID]...", nargs=-1)
 
 
@@ -67,13 +69,22 @@ async def list_deliveries(
 @click.option("--pending", is_flag=True, help="Try everything undelivered now, without waiting out backoff.")
 @_with_ledger
 async def resend(ledger: Ledger, event_ids: tuple[str, ...], receiver: str | None, pending: bool) -> None:
-    """Queue events again, under the same ids, for a running notifier to send."""
+    """Queue events again, under the same ids, for a running notifier to send.
+
+    One that a later revision has replaced at its receiver is left out, since it would undo that.
+    """
     if not (event_ids or pending):
         raise click.UsageError("name the events, or give --pending")
+    await _require_upgraded(ledger)
     chosen = [
         each for each in await _select(ledger, event_ids, receiver) if each.state == "pending" or not pending
     ]
-    count = sum([await ledger.resend(each.receiver, each.event_id) for each in chosen])
+    count = 0
+    for each in chosen:
+        if await ledger.resend(each.receiver, each.event_id):
+            count += 1
+        elif newer := await ledger.successor(each.receiver, each.event_id):
+            click.echo(printable(f"{each.event_id} is left out for {each.receiver}: {newer} replaces it."))
     click.echo(f"{count:,} queued again.")
 
 
@@ -83,9 +94,16 @@ async def resend(ledger: Ledger, event_ids: tuple[str, ...], receiver: str | Non
 @_with_ledger
 async def cancel(ledger: Ledger, event_ids: tuple[str, ...], receiver: str) -> None:
     """Stop trying, as for a receiver that is gone for good. `resend` undoes it."""
-    chosen = await _select(ledger, event_ids, receiver)
-    count = sum([await ledger.cancel(receiver, each.event_id, "cancelled by an operator") for each in chosen])
+    await _require_upgraded(ledger)
+    chosen, why = await _select(ledger, event_ids, receiver), "cancelled by an operator"
+    count = sum([await ledger.cancel(each.receiver, each.event_id, why) for each in chosen])
     click.echo(f"{count:,} cancelled.")
+
+
+async def _require_upgraded(ledger: Ledger) -> None:
+    """Upgrading it from here would end the running notifiers, and leave none."""
+    if not await ledger.is_upgraded():
+        raise ServiceError("the ledger is still an earlier release's; start a notifier of this release first")
 
 
 async def _select(ledger: Ledger, event_ids: tuple[str, ...], receiver: str | None) -> list[Delivery]:
@@ -99,9 +117,10 @@ async def _select(ledger: Ledger, event_ids: tuple[str, ...], receiver: str | No
     else:
         deliveries = [delivery async for delivery in ledger.deliveries()]
     names = sorted({delivery.receiver for delivery in deliveries})
-    if receiver and names and receiver not in names:
+    chosen = [each for each in deliveries if receiver in (None, each.receiver, route_of(each.receiver))]
+    if receiver and names and not chosen:
         raise InputError(f"none is for a receiver named {receiver!r}; the receivers are {', '.join(names)}")
-    return [delivery for delivery in deliveries if receiver in (None, delivery.receiver)]
+    return chosen
 
 
 def _print_table(deliveries: list[Delivery]) -> None:

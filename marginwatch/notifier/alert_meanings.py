@@ -58,7 +58,7 @@ ALERT_MEANINGS: dict[AlertKind, tuple[str, str]] = {
         "取引日の途中で別のリリースに切り替わりました。",
     ),
     "notifier_stalled": (
-        "The notifier cannot write to Redis, so notices are held up.",
-        "Redis に書き込めないため、通知が滞っています。",
+        "The notifier cannot rely on Redis, so notices may be held up.",
+        "Redis の障害により、通知が滞るおそれがあります。",
     ),
 }

@@ -1,8 +1,9 @@
-"""Raises `undelivered` alerts. Each is the same whichever notifier raises it, and however often."""
+"""Raises the notifier's alerts. Each is the same whichever notifier raises it, and however often."""
 
 import asyncio
 import logging
-from datetime import date
+from datetime import date, datetime
+from typing import Literal
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
@@ -10,9 +11,21 @@ from aiokafka.errors import KafkaError
 from marginwatch.notifier.ledger import Undelivered
 from marginwatch.notifier.status import Status
 from models.events import Alert, MarginCall, event_id
+from models.japan_time import JST
 from streams.settings import KafkaSettings
 
 _RETRY_S = 1
+_REMIND_MINUTES = 15
+
+RedisFault = Literal["away", "full", "evicting"]
+_STALLED: dict[RedisFault, str] = {
+    "away": "The notifier cannot write to Redis. No notice goes out until it can; none is lost. "
+    "Tell participants of urgent calls by other means.",
+    "full": "Redis is full. Notices still go out, but the dashboard stands still. "
+    "Raise maxmemory, or lower the dashboard's --keep-days.",
+    "evicting": "Redis drops keys when it is full, so notices may be missed. "
+    "Set maxmemory-policy to noeviction; the notifier then reads them from Kafka again.",
+}
 
 _log = logging.getLogger(__name__)
 
@@ -39,6 +52,19 @@ def unreadable_alert(place: str, day: date) -> Alert:
         kind="undelivered",
         subject=place,
         detail=f"The record at {place} is not an event that the notifier can read, so nobody was told of it.",
+    )
+
+
+def stalled_alert(fault: RedisFault, now: datetime) -> Alert:
+    """One for each fault and quarter of an hour: notifiers agree on that without Redis."""
+    now = now.astimezone(JST)
+    quarter = f"{now.hour:02}{now.minute - now.minute % _REMIND_MINUTES:02}"
+    return Alert(
+        id=event_id(now.date(), "alert", "notifier_stalled", fault, quarter),
+        trading_day=now.date(),
+        kind="notifier_stalled",
+        subject="Redis",
+        detail=_STALLED[fault],
     )
 
 

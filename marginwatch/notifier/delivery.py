@@ -11,6 +11,11 @@ from models.events.base import JapanTime
 DeliveryState = Literal["pending", "delivered", "cancelled"]
 
 
+def route_of(receiver: str) -> str:
+    """Where a route has several recipients, each is a receiver named ROUTE/RECIPIENT."""
+    return receiver.partition("/")[0]
+
+
 class Delivery(BaseModel):
     """A line of the ledger. Its times are the wall clock's."""
 
@@ -30,6 +35,7 @@ class Failure:
     cause: str
     unavailable: bool = False  # the receiver as a whole failed, not this message
     retry_after_s: float = 0
+    throttled: bool = False  # it asked for fewer messages, so even a new call waits
 
 
 class Channel(Protocol):

@@ -3,19 +3,22 @@
 import json
 import math
 from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from importlib.resources import files
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from redis.asyncio import Redis
 
 from marginwatch.notifier.delivery import Delivery
+from marginwatch.notifier.notices import Notice, parse_notice, place_of, priority_of, thread_of
 from models.errors import ServiceError
 
-FORMAT = "1"
+FORMAT = "2"
+_EARLIER_FORMAT = "1"
 
 _SCRIPT = files(__package__).joinpath("ledger.lua").read_text(encoding="utf-8")
 _PAGE = 500
+_LEVELS = range(4)
 # Stands among the positions, so that a loss of data shows even before anything has been read.
 _OPENED = {"opened": "0 0"}
 
@@ -36,6 +39,22 @@ class Entry:
     thread: str
     receivers: list[str]
     alert_ms: int | None
+    place: tuple[int, int] = (0, 0)
+    priority: int = 2
+    # It came before these receivers' time. It goes to one only if what it replaces did, and stops that after.
+    past_for: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(
+        cls,
+        notice: Notice,
+        body: str,
+        receivers: Iterable[str] = (),
+        alert_ms: int | None = None,
+        past_for: Iterable[str] = (),
+    ) -> Self:
+        thread, place, priority = thread_of(notice), place_of(notice), priority_of(notice)
+        return cls(notice.id, body, thread, [*receivers], alert_ms, place, priority, [*past_for])
 
 
 class Claim(NamedTuple):
@@ -57,10 +76,27 @@ class Ledger:
 
     async def check_format(self) -> None:
         stored = await self._client.get(self._root + "format")
-        if stored is not None and _text(stored) != FORMAT:
+        if stored is not None and _text(stored) not in (FORMAT, _EARLIER_FORMAT):
             raise ServiceError(
-                f"the notifier's ledger has format {_text(stored)}; this version reads {FORMAT}"
+                f"the notifier's ledger has format {_text(stored)}; this version reads up to {FORMAT}"
             )
+
+    async def is_upgraded(self) -> bool:
+        stored, upgrading = await self._client.mget(self._root + "format", self._root + "upgrading")
+        return not upgrading and _text(stored or FORMAT) == FORMAT
+
+    async def upgrade(self) -> None:
+        """Takes over a ledger of format 1, and ends notifiers that write it. Safe to cut off and repeat."""
+        await self.check_format()
+        if not await self._run("begin", FORMAT):
+            return
+        start = f"{self._root}read:"
+        routes = [_text(key).removeprefix(start) async for key in self._client.scan_iter(start + "*", 1000)]
+        await self._run("begin", FORMAT, *routes)
+        async for event_ids in self._pages():
+            notices = (parse_notice(body) for body in await self._bodies(event_ids) if body)
+            await self._run("adopt", json.dumps([asdict(Entry.of(each, "")) for each in notices if each]))
+        await self._client.delete(self._root + "upgrading")
 
     async def now_s(self) -> float:
         seconds, microseconds = await self._client.time()
@@ -70,18 +106,20 @@ class Ledger:
         self, routes: str, receivers: Iterable[str], new_since_s: float
     ) -> tuple[dict[str, Position], dict[str, float]]:
         """How far these routes have been read, and the time from which each receiver is served."""
-        await self.check_format()
-        async with self._client.pipeline() as pipeline:
-            pipeline.set(self._root + "format", FORMAT, nx=True)
-            for receiver in receivers:
-                pipeline.hsetnx(self._root + "since", receiver, new_since_s)
-            pipeline.hset(f"{self._root}read:{routes}", mapping=_OPENED)
-            pipeline.hgetall(f"{self._root}read:{routes}").hgetall(self._root + "since")
-            *_, read, since = await pipeline.execute()
+        await self.upgrade()
+        receivers = list(receivers)
+        for receiver in receivers:
+            await self._write("HSETNX", "since", receiver, new_since_s)
+        await self._write("HSET", f"position:{routes}", *_OPENED, *_OPENED.values())
+        async with self._client.pipeline(transaction=False) as pipeline:
+            pipeline.hgetall(f"{self._root}position:{routes}").hgetall(self._root + "since")
+            read, since = await pipeline.execute()
         positions = {_text(source): Position(*map(int, text.split())) for source, text in read.items()}
+        # Redis may have lost the times again already. The next `add` will then be refused.
         return (
             {source: position for source, position in positions.items() if source not in _OPENED},
-            {_text(receiver): float(moment) for receiver, moment in since.items()},
+            dict.fromkeys(receivers, new_since_s)
+            | {_text(name): float(at_s) for name, at_s in since.items()},
         )
 
     async def add(
@@ -100,21 +138,57 @@ class Ledger:
         return bool(await self._run("add", routes, json.dumps(batch)))
 
     async def forget_position(self, routes: str, source: str) -> None:
-        await self._client.hdel(f"{self._root}read:{routes}", source)
+        await self._client.hdel(f"{self._root}position:{routes}", source)
+
+    async def forget_positions(self, routes: str) -> None:
+        """Every notifier with these routes then reads Kafka again."""
+        await self._client.delete(f"{self._root}position:{routes}")
+
+    async def recipients(self, route: str) -> dict[str, str] | None:
+        """The route's receivers, with the recipient of each, as last recorded."""
+        stored = await self._client.hget(self._root + "recipients", route)
+        return dict(json.loads(stored)) if stored else None
+
+    async def record_recipients(self, route: str, recipients: Mapping[str, str]) -> None:
+        await self._write("HSET", "recipients", route, json.dumps(recipients))
+
+    async def hand_over(self, former: str, heirs: Sequence[str]) -> None:
+        """The heirs go on where it stopped. With none, what it still waits for is cancelled."""
+        since = await self._client.hget(self._root + "since", former)
+        if since is None:
+            return
+        for heir in heirs:
+            await self._write("HSETNX", "since", heir, _text(since))
+        async for event_ids in self._pages():
+            await self._run("hand_over", former, json.dumps(heirs), *event_ids)
+        await self._client.hdel(self._root + "since", former)
 
     async def claim(self, receiver: str, most: int, lease_s: float) -> list[Claim]:
         return [Claim(*claim) for claim in await self._run("claim", receiver, most, _ms(lease_s))]
 
-    async def record_delivered(self, receiver: str, event_id: str) -> None:
-        await self._run("delivered", receiver, event_id)
+    async def record_delivered(self, receiver: str, event_id: str, attempt: int = 0) -> None:
+        await self._run("delivered", receiver, event_id, attempt)
 
     async def record_failed(
-        self, receiver: str, event_id: str, cause: str, retry_s: float, pause_s: float
+        self,
+        receiver: str,
+        event_id: str,
+        cause: str,
+        retry_s: float,
+        pause_s: float,
+        rest_s: float = 0,
+        attempt: int = 0,
     ) -> None:
-        await self._run("failed", receiver, event_id, cause, _ms(retry_s), _ms(pause_s))
+        """Nothing is sent during a pause. During a rest, a call still gets its first try."""
+        await self._run("failed", receiver, event_id, attempt, cause, _ms(retry_s), _ms(pause_s), _ms(rest_s))
 
-    async def cancel(self, receiver: str, event_id: str, why: str) -> bool:
-        return bool(await self._run("cancel", receiver, event_id, why))
+    async def cancel(self, receiver: str, event_id: str, why: str, attempt: int = 0) -> bool:
+        return bool(await self._run("cancel", receiver, event_id, why, attempt))
+
+    async def successor(self, receiver: str, event_id: str) -> str | None:
+        """What has replaced the event at this receiver. If anything has, it cannot be resent."""
+        newer = await self._run("successor", receiver, event_id)
+        return _text(newer) if newer else None
 
     async def resend(self, receiver: str, event_id: str) -> bool:
         return bool(await self._run("resend", receiver, event_id))
@@ -128,10 +202,7 @@ class Ledger:
             self._root + "watch", "-inf", _ms(await self.now_s()), 0, _PAGE
         )
         pairs = [_text(member).split(" ", 1) for member in due]
-        async with self._client.pipeline(transaction=False) as pipeline:
-            for _, event_id in pairs:
-                pipeline.hget(f"{self._root}event:{event_id}", "body")
-            bodies = await pipeline.execute()
+        bodies = await self._bodies([event_id for _, event_id in pairs])
         return [Undelivered(pair[0], pair[1], body) for pair, body in zip(pairs, bodies, strict=True) if body]
 
     async def record_alerted(self, call: Undelivered) -> None:
@@ -139,7 +210,10 @@ class Ledger:
 
     async def backlog(self, receiver: str) -> int:
         """How many threads have something pending."""
-        return int(await self._client.zcard(f"{self._root}due:{receiver}"))
+        async with self._client.pipeline(transaction=False) as pipeline:
+            for level in _LEVELS:
+                pipeline.zcard(f"{self._root}ready:{receiver}:{level}")
+            return int(sum(await pipeline.execute()))
 
     async def deliveries_of(self, event_ids: Iterable[str]) -> dict[str, list[Delivery]]:
         """An event with no receiver is left out."""
@@ -156,13 +230,26 @@ class Ledger:
 
     async def deliveries(self) -> AsyncIterator[Delivery]:
         """All of them, oldest first."""
-        event_ids = [_text(each) for each in await self._client.zrange(self._root + "events", 0, -1)]
-        for start in range(0, len(event_ids), _PAGE):
-            for deliveries in (await self.deliveries_of(event_ids[start : start + _PAGE])).values():
+        async for event_ids in self._pages():
+            for deliveries in (await self.deliveries_of(event_ids)).values():
                 for delivery in deliveries:
                     yield delivery
 
-    async def _run(self, operation: str, *arguments: str | int) -> Any:
+    async def _pages(self) -> AsyncIterator[list[str]]:
+        event_ids = [_text(each) for each in await self._client.zrange(self._root + "events", 0, -1)]
+        for start in range(0, len(event_ids), _PAGE):
+            yield event_ids[start : start + _PAGE]
+
+    async def _bodies(self, event_ids: list[str]) -> list[bytes | None]:
+        async with self._client.pipeline(transaction=False) as pipeline:
+            for event_id in event_ids:
+                pipeline.hget(f"{self._root}event:{event_id}", "body")
+            return list(await pipeline.execute())
+
+    async def _write(self, command: str, key: str, *arguments: str | float) -> None:
+        await self._run("write", command, self._root + key, *arguments)
+
+    async def _run(self, operation: str, *arguments: str | float) -> Any:
         return await self._script(args=[self._root, operation, *arguments])
 
 

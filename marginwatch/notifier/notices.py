@@ -1,4 +1,4 @@
-"""Which events are delivered, and which of them must keep their order."""
+"""Which events are delivered, which must keep their order, and which go first."""
 
 from typing import get_args
 
@@ -11,6 +11,7 @@ from models.events import (
     ParameterChange,
     ParameterImpact,
     SpanTrigger,
+    event_id,
     parse_record,
 )
 
@@ -29,6 +30,9 @@ NOTICE_TYPES: tuple[str, ...] = tuple(kind.model_fields["type"].default for kind
 # An alert may name any participant, so a receiver has to ask for alerts.
 DEFAULT_TYPES = frozenset(NOTICE_TYPES) - {"alert"}
 NOTICE_TOPICS: tuple[str, ...] = tuple(dict.fromkeys(kind.topic for kind in get_args(Notice)))
+_FIRST_VERSION = 2
+# Breaches are numbered through the day, and the stages at the close from 1 again.
+_AT_THE_CLOSE = 1_000_000
 
 
 def parse_notice(text: bytes | str) -> Notice | None:
@@ -40,11 +44,45 @@ def parse_notice(text: bytes | str) -> Notice | None:
 def thread_of(notice: Notice) -> str:
     """A receiver gets one thread's notices in order. Threads do not wait for each other."""
     match notice:
-        case CallStatus() | CallWithdrawn():
-            return notice.call_id
-        case SpanTrigger():
-            return f"{notice.trading_day}:{notice.type}:{notice.group}"
+        case MarginCall() | CallStatus() | CallWithdrawn():
+            about = ["call", notice.cutoff, notice.account]
+        case SpanTrigger() | ParameterChange():
+            about = [notice.type, notice.group]
+        case ParameterImpact():
+            about = [notice.type, notice.participant]
         case EmergencyCheck():
-            return f"{notice.trading_day}:{notice.type}"
+            about = [notice.type]
         case _:
             return notice.id
+    return event_id(notice.trading_day, *about).removesuffix(":r1")
+
+
+def place_of(notice: Notice) -> tuple[int, int]:
+    """Its version and step within its thread. A higher version replaces a lower; a step adds to its version.
+
+    The place comes from the notice, since Kafka may hold a repeat, or another shard's event, out of turn.
+    """
+    match notice:
+        case CallStatus():
+            return 2 * notice.revision, notice.step
+        case CallWithdrawn() | SpanTrigger(stage="cancelled"):
+            return 2 * notice.revision + 1, 0
+        case SpanTrigger() if notice.stage != "breached":
+            return _AT_THE_CLOSE + notice.revision, 0
+        case _:
+            return 2 * notice.revision, 0
+
+
+def replaces_another(notice: Notice) -> bool:
+    return place_of(notice)[0] > _FIRST_VERSION
+
+
+def priority_of(notice: Notice) -> int:
+    """The lowest goes first."""
+    match notice:
+        case MarginCall() | CallWithdrawn():
+            return 1
+        case ParameterChange() | ParameterImpact():
+            return 3
+        case _:
+            return 2

@@ -1,30 +1,20 @@
 """Email and chat, through Apprise."""
 
 import asyncio
+import logging
 import threading
 from concurrent.futures import Future
 
 import apprise
 
+from marginwatch.notifier.apprise_address import load_service
 from marginwatch.notifier.delivery import Failure
 from marginwatch.notifier.notices import Notice
 from marginwatch.notifier.receivers import Readable
 from marginwatch.notifier.wording import word
-from marginwatch.observability.secrets import keep_secret, redact
-from models.errors import InputError
+from marginwatch.observability.secrets import redact
 
 _LONGEST_CAUSE = 200
-_SECRET_PARTS = ("password", "token", "access_token", "bot_token", "webhook_token", "apikey")
-
-
-def load_service(destination: Readable) -> apprise.Apprise:
-    # With a limit of its own, Apprise sends from one small pool that dead receivers would fill.
-    service = apprise.Apprise(asset=apprise.AppriseAsset(async_mode=False, service_timeout=0))
-    if not service.add(destination.url) or len(service) != 1:
-        raise InputError("apprise must be one address that Apprise knows, such as mailtos://… or slack://…")
-    parts = (getattr(service[0], name, None) for name in _SECRET_PARTS)
-    keep_secret(*(part for part in parts if isinstance(part, str)))
-    return service
 
 
 class ReadableChannel:
@@ -51,7 +41,9 @@ class ReadableChannel:
     def _send(self, notice: Notice, outcome: Future[Failure | None]) -> None:
         try:
             title, text = word(notice, self._language)
-            result = self._service.notify(text, title, body_format=apprise.NotifyFormat.TEXT)
+            result = self._service.notify(
+                text, title, body_format=apprise.NotifyFormat.TEXT, log_level=logging.WARNING
+            )
             cause = next((entry.message for entry in result.logs()), "the service did not take it")
             outcome.set_result(None if result else Failure(redact(cause)[:_LONGEST_CAUSE], unavailable=True))
         except Exception as error:

@@ -17,8 +17,9 @@ from pydantic import ValidationError
 
 from marginwatch.notifier.alerts import Alerts, unreadable_alert
 from marginwatch.notifier.ledger import Entry, Ledger, Position
-from marginwatch.notifier.notices import NOTICE_TOPICS, Notice, parse_notice, thread_of
+from marginwatch.notifier.notices import NOTICE_TOPICS, Notice, parse_notice, replaces_another
 from marginwatch.notifier.receivers import Receiver
+from marginwatch.notifier.recipients import follow_recipients
 from marginwatch.notifier.status import Status
 from marginwatch.notifier.timing import Timing
 from models.events import Alert, MarginCall
@@ -79,9 +80,14 @@ class Reader:
             else:
                 on_queued(await self._store([record for records in batches.values() for record in records]))
 
+    async def read_all_again(self) -> None:
+        """What the ledger still has is not queued twice."""
+        await self._ledger.forget_positions(self._routes)
+
     async def _resume(self) -> None:
         """Goes back to the last record that the ledger has read, to see that it is still the same one."""
         names = [receiver.name for receiver in self._receivers]
+        await self._status.despite_outage(partial(follow_recipients, self._ledger, self._receivers))
         new_since_s = await self._status.despite_outage(self._ledger.now_s) - self._timing.look_back_s
         self._positions, self._since_s = await self._status.despite_outage(
             partial(self._ledger.open, self._routes, names, new_since_s)
@@ -130,10 +136,11 @@ class Reader:
         wanting = [receiver.name for receiver in self._receivers if receiver.wants(notice)]
         names = [name for name in wanting if current_s >= self._since_s[name]]
         call = notice if isinstance(notice, MarginCall) else None
-        if not names and not (call and not wanting and current_s >= min(self._since_s.values())):
+        past_for = [name for name in wanting if name not in names] if replaces_another(notice) else []
+        if not (names or past_for or (call and not wanting and current_s >= min(self._since_s.values()))):
             return None
         alert_ms = round(self._timing.alert_at_s(call, now_s) * 1000) if call else None
-        return Entry(notice.id, record.value.decode(), thread_of(notice), names, alert_ms)
+        return Entry.of(notice, record.value.decode(), names, alert_ms, past_for)
 
     async def _parse(self, record: ConsumerRecord) -> Notice | None:
         try:

@@ -3,6 +3,8 @@
 import base64
 import hashlib
 import re
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -42,6 +44,7 @@ class Readable:
 
     url: str = field(repr=False)
     language: Language = "both"
+    recipient: str | None = None  # only this one of those that the address names
 
     def __post_init__(self) -> None:
         keep_secret(self.url)
@@ -60,6 +63,12 @@ class Receiver:
         if self.participants is None or isinstance(notice, EmergencyCheck | SpanTrigger | ParameterChange):
             return True
         return getattr(notice, "participant", None) in self.participants
+
+
+def require_own_names(receivers: Sequence[Receiver]) -> None:
+    for name, count in Counter(receiver.name for receiver in receivers).items():
+        if count > 1:
+            raise InputError(f"{count} receivers are named {name}; each needs a name of its own")
 
 
 def webhook_receiver(url: str, secret: str | None = None) -> Receiver:

@@ -9,8 +9,8 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from marginwatch.files.encoding import UNDECODABLE, read_text
+from marginwatch.notifier.apprise_address import recipients_of
 from marginwatch.notifier.notices import DEFAULT_TYPES, NOTICE_TYPES
-from marginwatch.notifier.readable_channel import load_service
 from marginwatch.notifier.receivers import Language, Readable, Receiver, Webhook, signing_keys
 from marginwatch.observability.secrets import keep_secret
 from models.errors import InputError, describe_invalid
@@ -40,7 +40,9 @@ def read_routes(path: Path) -> list[Receiver]:
             receivers.append(_receiver(table))
         except (InputError, ValidationError) as error:
             cause = describe_invalid(error) if isinstance(error, ValidationError) else error
-            raise InputError(f"{path}, receiver {number}: {cause}") from None
+            name = table.get("name")
+            known_as = f" (named {name})" if isinstance(name, str) and _RECEIVER_NAME.fullmatch(name) else ""
+            raise InputError(f"{path}, receiver {number}: {cause}{known_as}") from None
     return receivers
 
 
@@ -87,7 +89,7 @@ def _destination(entry: _Entry) -> Webhook | Readable:
         if entry.secret:
             raise InputError("secret is for a webhook")
         destination = Readable(_expanded(entry.apprise), entry.language or "both")
-        load_service(destination)
+        recipients_of(destination)
         return destination
     raise InputError("give either webhook or apprise")
 

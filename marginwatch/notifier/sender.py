@@ -9,14 +9,15 @@ from redis.exceptions import RedisError
 
 from marginwatch.notifier.delivery import Channel, Failure
 from marginwatch.notifier.ledger import Claim, Ledger
-from marginwatch.notifier.notices import Notice, parse_notice
+from marginwatch.notifier.notices import Notice, parse_notice, thread_of
 from marginwatch.notifier.readable_channel import ReadableChannel
 from marginwatch.notifier.receivers import Receiver, Webhook
 from marginwatch.notifier.status import Status
 from marginwatch.notifier.timing import Timing
 from marginwatch.notifier.webhook_channel import WebhookChannel
+from marginwatch.observability.lifecycle import cancel_until_done
 
-_READABLE_TIMEOUTS = 3  # mail takes several exchanges, and Apprise spaces its messages out
+_READABLE_TIMEOUTS = 3  # mail takes several exchanges, and Apprise spaces chat messages out
 _LEASE_TIMEOUTS = 1.5  # a lease outlasts the try and the writing of its outcome
 
 _log = logging.getLogger(__name__)
@@ -29,32 +30,51 @@ class Sender:
         self._timing = timing
         self._status = status
         self._wanted = asyncio.Event()
-        self._failed_rounds = 0
+        # Since the receiver last answered: how often it seemed down, and for which threads.
+        self._failures = 0
+        self._failed_threads: set[str] = set()
 
     def wake(self) -> None:
         self._wanted.set()
 
     async def run(self, stop: asyncio.Event) -> None:
-        """After `stop`, finishes the tries in hand and records them."""
+        """A slow answer takes up one place, and no more. After `stop`, the tries in hand are finished."""
+        in_hand: set[asyncio.Task[None]] = set()
         async with aclosing(self._open_channel()) as channel:
-            while not stop.is_set():
-                self._wanted.clear()
-                if claims := await self._claim(channel):
-                    failures = await asyncio.gather(*(self._try(channel, each) for each in claims))
-                    down = all(failure and failure.unavailable for failure in failures)
-                    self._failed_rounds = self._failed_rounds + 1 if down else 0
-                else:
+            try:
+                while not stop.is_set():
+                    self._wanted.clear()
+                    for task in [task for task in in_hand if task.done()]:
+                        in_hand.remove(task)
+                        task.result()
+                    for claim in await self._claim(channel, channel.at_once - len(in_hand)):
+                        in_hand.add(task := asyncio.create_task(self._try(channel, claim)))
+                        task.add_done_callback(lambda _: self.wake())
                     with suppress(TimeoutError):
                         await asyncio.wait_for(self._wanted.wait(), self._timing.poll_s)
+                await asyncio.gather(*in_hand)
+            finally:
+                await cancel_until_done(*in_hand)
 
-    async def _claim(self, channel: Channel) -> list[Claim]:
+    async def send_unrecorded(self, notice: Notice) -> None:
+        """One try that does without the ledger, for the alert that the ledger is out of reach."""
+        if self._receiver.wants(notice):
+            async with aclosing(self._open_channel()) as channel:
+                if failure := await self._send(channel, notice, notice.to_json()):
+                    fields = {"receiver": self._receiver.name, "id": notice.id, "cause": failure.cause}
+                    _log.warning("not delivered", extra=fields)
+
+    async def _claim(self, channel: Channel, most: int) -> list[Claim]:
         """Nothing while Redis is away, so that a stop need not wait for it."""
-        lease_s = channel.timeout_s * _LEASE_TIMEOUTS
-        try:
-            return await self._ledger.claim(self._receiver.name, channel.at_once, lease_s)
-        except (RedisError, OSError) as error:
-            self._status.server_failed("Redis", error)
+        if not most:
             return []
+        try:
+            claims = await self._ledger.claim(self._receiver.name, most, channel.timeout_s * _LEASE_TIMEOUTS)
+        except (RedisError, OSError) as error:
+            self._status.server_failed("Redis", error, job=self)
+            return []
+        self._status.server_answered("Redis", job=self)
+        return claims
 
     def _open_channel(self) -> Channel:
         destination = self._receiver.destination
@@ -62,28 +82,30 @@ class Sender:
             return WebhookChannel(destination, self._timing.timeout_s)
         return ReadableChannel(destination, self._timing.timeout_s * _READABLE_TIMEOUTS)
 
-    async def _try(self, channel: Channel, claim: Claim) -> Failure | None:
+    async def _try(self, channel: Channel, claim: Claim) -> None:
         notice = parse_notice(claim.body)
         assert notice, "only notices are queued"
-        name, failure = self._receiver.name, None
+        name = self._receiver.name
         fields = {"receiver": name, "id": notice.id, "attempt": claim.attempt}
         # Asked again, since the name may have gone to another participant while this was waiting.
         if not self._receiver.wants(notice):
             outcome = "cancelled"
             await self._status.despite_outage(
-                partial(self._ledger.cancel, name, notice.id, "not routed here")
+                partial(self._ledger.cancel, name, notice.id, "not routed here", claim.attempt)
             )
             _log.warning("cancelled: the routes have changed", extra=fields)
         elif failure := await self._send(channel, notice, claim.body):
             outcome = "failed"
-            await self._record_failure(notice, claim.attempt, failure)
+            await self._record_failure(channel, notice, claim.attempt, failure)
             _log.warning("not delivered; will retry", extra=fields | {"cause": failure.cause})
         else:
             outcome = "delivered"
-            await self._status.despite_outage(partial(self._ledger.record_delivered, name, notice.id))
+            self._has_answered()
+            await self._status.despite_outage(
+                partial(self._ledger.record_delivered, name, notice.id, claim.attempt)
+            )
             _log.info("delivered", extra=fields)
         self._status.attempts.labels(name, outcome).inc()
-        return failure
 
     async def _send(self, channel: Channel, notice: Notice, body: bytes) -> Failure | None:
         with self._status.send_seconds.labels(self._receiver.name).time():
@@ -93,13 +115,25 @@ class Sender:
                 _log.exception("a message could not be sent", extra={"id": notice.id})
                 return Failure(type(error).__name__)
 
-    async def _record_failure(self, notice: Notice, attempt: int, failure: Failure) -> None:
-        pause_s = min(failure.retry_after_s, self._timing.longest_retry_after_s)
+    def _has_answered(self) -> None:
+        self._failures = 0
+        self._failed_threads.clear()
+
+    async def _record_failure(self, channel: Channel, notice: Notice, attempt: int, failure: Failure) -> None:
+        pause_s, rest_s = min(failure.retry_after_s, self._timing.longest_retry_after_s), 0.0
         if failure.unavailable:
-            pause_s = max(pause_s, self._timing.backoff_s(self._failed_rounds + 1))
-        retry_s = self._timing.backoff_s(attempt)
+            self._failures += 1
+            self._failed_threads.add(thread_of(notice))
+            backoff_s = self._timing.backoff_s(1 + (self._failures - 1) // channel.at_once)
+            if failure.throttled:
+                pause_s = max(pause_s, backoff_s)
+            elif len(self._failed_threads) > 1:  # one alone may be what the receiver chokes on
+                rest_s = backoff_s
+        else:
+            self._has_answered()
+        waits_s = self._timing.backoff_s(attempt), pause_s, rest_s
         await self._status.despite_outage(
             partial(
-                self._ledger.record_failed, self._receiver.name, notice.id, failure.cause, retry_s, pause_s
+                self._ledger.record_failed, self._receiver.name, notice.id, failure.cause, *waits_s, attempt
             )
         )

@@ -1,8 +1,7 @@
-"""One notifier: a reader, a sender for each receiver, and a watch on deadlines."""
+"""One notifier: a reader, a sender for each receiver, and watches on deadlines and on Redis."""
 
 import asyncio
 import logging
-from collections import Counter
 from collections.abc import Callable, Coroutine, Sequence
 from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
@@ -11,14 +10,17 @@ from functools import partial
 from marginwatch.notifier.alerts import Alerts, undelivered_alert
 from marginwatch.notifier.ledger import Ledger
 from marginwatch.notifier.reader import Reader
-from marginwatch.notifier.receivers import Receiver, Webhook
+from marginwatch.notifier.receivers import Receiver, Webhook, require_own_names
+from marginwatch.notifier.recipients import for_each_recipient
+from marginwatch.notifier.redis_watch import RedisWatch
 from marginwatch.notifier.sender import Sender
 from marginwatch.notifier.status import Status
 from marginwatch.notifier.timing import Timing
 from marginwatch.observability.endpoints import MetricsAddress, serve_endpoints
 from marginwatch.observability.lifecycle import cancel_until_done
 from marginwatch.redis_client import RedisSettings, connected_redis
-from models.errors import InputError
+from marginwatch.redis_health import EVICTION_REMEDY, read_memory
+from models.errors import InputError, ServiceError
 from streams import clients
 from streams.admin import ensure_topics
 from streams.settings import KafkaSettings
@@ -41,9 +43,7 @@ class NotifierSettings:
     def __post_init__(self) -> None:
         if not self.receivers:
             raise InputError("there is nobody to notify; give --webhook URL or --routes FILE")
-        name, count = Counter(receiver.name for receiver in self.receivers).most_common(1)[0]
-        if count > 1:
-            raise InputError(f"{count} receivers are named {name}; each needs a name of its own")
+        require_own_names(self.receivers)
 
 
 async def run_notifier(
@@ -51,6 +51,7 @@ async def run_notifier(
 ) -> None:
     """Delivers until `stop` is set. Both servers must answer at the start; later outages are waited out."""
     kafka, timing, status = settings.kafka, settings.timing, Status()
+    receivers = [each for route in settings.receivers for each in for_each_recipient(route)]
     async with AsyncExitStack() as opened:
         enter = opened.enter_async_context
         await enter(
@@ -58,29 +59,38 @@ async def run_notifier(
                 settings.metrics, health=lambda: None, readiness=status.readiness, registry=status.registry
             )
         )
-        ledger = Ledger(await enter(connected_redis(settings.redis)), kafka.prefix)
+        redis = await enter(connected_redis(settings.redis))
+        if eviction := (await read_memory(redis)).eviction:
+            raise ServiceError(f"{eviction}, which would lose calls; {EVICTION_REMEDY}")
+        ledger = Ledger(redis, kafka.prefix)
         layout = await ensure_topics(kafka)
         alerts = Alerts(await enter(clients.producer(kafka)), kafka, status)
         consumer = await enter(clients.consumer(kafka, metadata_max_age_ms=_METADATA_AGE_MS))
-        reader = Reader(consumer, kafka, settings.receivers, ledger, timing, status, alerts)
-        await reader.start(layout)
-        senders = {each.name: Sender(each, ledger, timing, status) for each in settings.receivers}
+        reader = Reader(consumer, kafka, receivers, ledger, timing, status, alerts)
+        senders = {each.name: Sender(each, ledger, timing, status) for each in receivers}
+        watch = RedisWatch(redis, kafka.prefix, timing, status, alerts, list(senders.values()))
 
         def wake(names: set[str]) -> None:
             for name in names:
                 senders[name].wake()
 
-        _announce(settings.receivers)
-        status.started = True
-        on_ready()
-        await _run_together(
-            finishing=[sender.run(stop) for sender in senders.values()],
-            endless=[
-                reader.run(wake),
-                _watch_deadlines(ledger, alerts, timing, status),
-                _tidy(ledger, list(senders), timing, status),
-            ],
-        )
+        async def deliver() -> None:
+            await reader.start(layout)
+            _announce(receivers)
+            status.started = True
+            on_ready()
+            await _run_together(
+                finishing=[sender.run(stop) for sender in senders.values()],
+                endless=[
+                    reader.run(wake),
+                    watch.check_eviction(reader.read_all_again),
+                    _watch_deadlines(ledger, alerts, timing, status),
+                    _tidy(ledger, list(senders), timing, status),
+                ],
+            )
+
+        # The watch comes first, since a Redis that takes no writes holds up the start too.
+        await _run_together(finishing=[deliver()], endless=[watch.try_writes(), watch.raise_alerts()])
 
 
 async def _run_together(*, finishing: list[_Job], endless: list[_Job]) -> None:

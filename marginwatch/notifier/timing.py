@@ -19,6 +19,7 @@ class Timing:
     look_back_s: float = 24 * 3600
     keep_s: float = 30 * 24 * 3600
     poll_s: float = 0.5
+    stalled_after_s: float = 15  # longer than a restart or a failover should take
 
     def backoff_s(self, failures: int) -> float:
         """Doubles with each failure. The jitter keeps notifiers from retrying in step."""

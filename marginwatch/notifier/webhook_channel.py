@@ -13,7 +13,8 @@ from marginwatch.notifier.delivery import Failure
 from marginwatch.notifier.notices import Notice
 from marginwatch.notifier.receivers import Webhook
 
-_UNAVAILABLE = (408, 429, 502, 503, 504)
+_TOO_MANY = 429
+_UNAVAILABLE = (408, _TOO_MANY, 502, 503, 504)
 _THIS_MACHINE = re.compile(r"localhost|127\.[\d.]+|::1")
 
 
@@ -27,7 +28,7 @@ class WebhookChannel:
         self._session = aiohttp.ClientSession(
             timeout=aiohttp.ClientTimeout(total=timeout_s),
             cookie_jar=aiohttp.DummyCookieJar(),
-            trust_env=not _THIS_MACHINE.fullmatch(self._url.host or ""),  # HTTPS_PROXY
+            trust_env=not is_this_machine(self._url.host or ""),  # HTTPS_PROXY
         )
 
     async def send(self, notice: Notice, body: bytes) -> Failure | None:
@@ -50,12 +51,17 @@ class WebhookChannel:
                 if 200 <= reply.status < 300:
                     return None
                 wait_s = retry_after_s(reply.headers.get("Retry-After", ""), datetime.now(UTC))
-                return Failure(f"HTTP {reply.status}", reply.status in _UNAVAILABLE, wait_s)
+                is_throttled = reply.status == _TOO_MANY
+                return Failure(f"HTTP {reply.status}", reply.status in _UNAVAILABLE, wait_s, is_throttled)
         except (aiohttp.ClientError, OSError) as error:
             return Failure(_cause(error), unavailable=True)
 
     async def aclose(self) -> None:
         await self._session.close()
+
+
+def is_this_machine(host: str) -> bool:
+    return bool(_THIS_MACHINE.fullmatch(host))
 
 
 def retry_after_s(header: str, now: datetime) -> float:

@@ -14,6 +14,7 @@ from marginwatch.stack import RedisServer
 from models.events import Alert, parse_record
 from streams import clients
 from streams.admin import ensure_topics
+from tests.notifier.mail_server import MailServer
 from tests.support.processes import kafka_environment
 from tests.support.receiver import LocalReceiver
 from tests.support.waiting import eventually
@@ -44,6 +45,9 @@ class Rig:
         destination = Webhook(hook.url, signing_keys(hook.secret))
         hook.route = Receiver(name, destination, participants and frozenset(participants), **fields)
         return hook
+
+    def mail_server(self):
+        return self._opened.enter_context(MailServer())
 
     async def publish(self, *events, **options):
         async with clients.producer(self.kafka) as producer:

@@ -20,10 +20,11 @@ DAY = date(2024, 8, 5)
 NEXT_DAY = date(2024, 8, 6)
 
 
-def call(participant="P1", account=None, deadline: datetime | None = None, **fields):
+def call(participant="P1", account=None, deadline: datetime | None = None, revision=1, **fields):
     account = account or f"{participant}-H"
     return MarginCall(
-        id=event_id(DAY, "margin_call", "intraday", account),
+        id=event_id(DAY, "margin_call", "intraday", account, revision=revision),
+        revision=revision,
         trading_day=DAY,
         cutoff="intraday",
         participant=participant,
@@ -43,7 +44,8 @@ def _following(about):
 
 def status(about, step=1, state="partly_met", paid=234_567_000):
     return CallStatus(
-        id=event_id(DAY, "call_status", about.account, str(step)),
+        id=event_id(DAY, "call_status", about.account, str(step), revision=about.revision),
+        revision=about.revision,
         step=step,
         state=state,
         time=at(DAY, time(12)),
@@ -54,8 +56,9 @@ def status(about, step=1, state="partly_met", paid=234_567_000):
 
 
 def withdrawal(about, why="wrong price"):
-    identity = event_id(DAY, "call_withdrawn", about.account)
-    return CallWithdrawn(id=identity, who="risk-desk", why=why, **_following(about))
+    revision = about.revision + 1
+    identity = event_id(DAY, "call_withdrawn", about.account, revision=revision)
+    return CallWithdrawn(id=identity, revision=revision, who="risk-desk", why=why, **_following(about))
 
 
 def impact(participant="P1"):

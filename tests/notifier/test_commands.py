@@ -77,8 +77,8 @@ async def test_an_operator_lists_cancels_and_resends(rig):
 
 async def test_a_ledger_of_another_format_is_refused(rig):
     with redis.Redis.from_url(rig.redis_url) as client:
-        client.set(f"{rig.kafka.prefix}:notifier:format", 2)
-    with pytest.raises(ServiceError, match="format 2"):
+        client.set(f"{rig.kafka.prefix}:notifier:format", 3)
+    with pytest.raises(ServiceError, match="format 3"):
         async with rig.notifier(rig.hook().route):
             pass
 

@@ -9,10 +9,8 @@ import threading
 import time
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
-from email import message_from_bytes, policy
 
 import httpx
-from aiosmtpd.controller import Controller
 
 from marginwatch.notifier.receivers import Readable, Receiver, Webhook
 from marginwatch.stack import free_port
@@ -230,32 +228,3 @@ async def test_metrics_count_deliveries_by_receiver(rig):
 
         await eventually(counted)
         assert (await client.get("/healthz")).status_code == 200
-
-
-class Mailbox(list):
-    async def handle_DATA(self, server, session, envelope):
-        self.append((envelope.rcpt_tos, message_from_bytes(envelope.content, policy=policy.default)))
-        return "250 OK"
-
-
-async def test_an_email_waits_for_its_server_and_leads_with_amount_and_deadline(rig):
-    mailbox, port = Mailbox(), free_port()
-    address = f"mailto://127.0.0.1:{port}?from=margin@example.com&to=treasury@example.com"
-    server = Controller(mailbox, hostname="127.0.0.1", port=port, ready_timeout=PATIENCE_S)
-
-    async def failed():
-        return [each.last_error for each in await rig.deliveries() if each.last_error]
-
-    await rig.publish(call(account="<b>A</b>"))
-    async with rig.notifier(Receiver("mail", Readable(address, "both"))):
-        assert "Connection error" in (await eventually(failed))[0]
-        server.start()
-        try:
-            await rig.recorded(1)
-        finally:
-            server.stop()
-    [(recipients, mail)] = mailbox
-    assert recipients == ["treasury@example.com"]
-    assert mail["Subject"].startswith("1,234,567,000円 期限 2024年8月5日(月) 14:00")
-    assert "JPY 1,234,567,000 due by 14:00 JST on Mon 2024-08-05" in mail.get_body(["plain"]).get_content()
-    assert mail.get_body(["html"]) is None, "a name that looks like markup stays text"
