@@ -76,8 +76,9 @@ _ROLES = (
     Role(
         "worker",
         (
-            Grant(READ, topics.ALL),
+            Grant(READ, (*topics.INPUTS, *OFFICIAL_TOPICS, topics.STATUS, topics.DIRECTORY, *_STATE)),
             Grant(WRITE, (*topics.FEEDS, *OFFICIAL_TOPICS, topics.STATUS, topics.DIRECTORY, *_STATE)),
+            Grant(DESCRIBE, (topics.PROJECTIONS,)),
             Grant(READ, GROUPS),
             _CHECK_SETTINGS,
         ),
@@ -109,7 +110,14 @@ _ROLES = (
             Grant(DESCRIBE, (INTAKE_GROUP, CHECKPOINT_GROUP)),
         ),
     ),
-    Role("notifier", (Grant(READ, _NOTICES), Grant(WRITE, (Alert.topic,)))),
+    Role(
+        "notifier",
+        (
+            Grant(READ, _NOTICES),
+            Grant(WRITE, (Alert.topic,)),
+            Grant(READ, (topics.STATUS, topics.DIRECTORY), "watch for overdue runs"),
+        ),
+    ),
     Role(
         "dashboard",
         (

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 from aiokafka import TopicPartition
@@ -9,9 +10,11 @@ from aiokafka.errors import KafkaError
 
 from marginwatch.doctor.cluster import Cluster, label
 from marginwatch.doctor.findings import Finding, counted
+from models.japan_time import MINUTE_US, from_us
 from streams import topics
-from streams.bookmarks import Bookmark, Bookmarks
+from streams.bookmarks import Bookmarks
 from streams.log_reader import log_reader
+from streams.rights import some_of
 from streams.roles import AGENTS_GROUP, CHECKPOINT_GROUP, DESCRIBE, GROUPS, INTAKE_GROUP, Right
 from streams.survey import DescribeGroup
 
@@ -22,40 +25,30 @@ _START_ONE = "start `marginwatch worker`"
 
 async def check_workers(cluster: Cluster) -> list[Finding]:
     if not all(cluster.survey.allows(Right(DESCRIBE, group)) for group in GROUPS):
-        return [
-            Finding("skipped", f"that needs Describe on {', '.join(map(cluster.settings.topic, GROUPS))}")
-        ]
+        groups = ", ".join(map(cluster.settings.topic, GROUPS))
+        return [Finding("skipped", f"that needs Describe on {groups}")]
     intake, agents, checkpoints = await asyncio.gather(
         *(_describe(cluster, group) for group in (INTAKE_GROUP, AGENTS_GROUP, CHECKPOINT_GROUP))
     )
-    if not (intake and agents) and set(cluster.answering) != cluster.survey.broker_ids:
+    if not (intake and agents and checkpoints) and set(cluster.answering) != cluster.survey.broker_ids:
         return [Finding("skipped", "the broker that knows of them does not answer")]
-    unread, unsaved = await _lags(cluster, has_groups=bool(intake and checkpoints))
-    readers, runners = intake["members"] if intake else [], agents["members"] if agents else []
-    if not (readers or runners):
+    inputs, logs = cluster.readable(*topics.INPUTS), cluster.readable(*topics.LOGS)
+    bookmarks = Bookmarks(cluster.admin, cluster.settings)
+    marks = await bookmarks.of(inputs) if intake else {}
+    unread = await _lags(cluster, dict.fromkeys(inputs, 0) | {at: mark.read for at, mark in marks.items()})
+    unsaved = await _lags(cluster, await bookmarks.saved(logs) if checkpoints else dict.fromkeys(logs, 0))
+    if not (intake and agents and (members := intake["members"] or agents["members"])):
         if waiting := sum(unread.values()) + sum(unsaved.values()):
-            return [
-                Finding("fault", f"none is running, with {counted(waiting, 'record')} waiting", _START_ONE)
-            ]
+            wrong = f"none is running, with {counted(waiting, 'record')} waiting"
+            return [Finding("fault", wrong, _START_ONE)]
         return [Finding("warning", "none is running", _START_ONE)]
-    findings = [_releases(readers or runners)]
-    if len(readers) != len(runners) or any(
-        group and group["state"] != "Stable" for group in (intake, agents)
-    ):
-        wrong = (
-            f"they are rebalancing, with {len(readers)} reading the feeds and {len(runners)} running shards"
-        )
-        findings.append(Finding("warning", wrong, "run this again in a minute; if it lasts, read their logs"))
-    elif len(readers) == 1:
-        findings.append(Finding("warning", "no other would take over from it", "start a second worker"))
+    clocks_us = {at: marks[at].resume.clock_us for at in cluster.readable(*topics.FEEDS) if at in marks}
     return [
-        *findings,
-        _lag_finding(
-            unread, "unread by intake", _INPUT_LAG_BORNE, "check that a day is open, or add workers"
-        ),
-        _lag_finding(
-            unsaved, "not yet saved by the stages", _STAGE_LAG_BORNE, "look for alerts, or add workers"
-        ),
+        _releases(members),
+        *_membership(intake, agents),
+        _lag_finding(unread, "unread by intake", _INPUT_LAG_BORNE, "see that a day is open, or add workers"),
+        _lag_finding(unsaved, "unsaved by the stages", _STAGE_LAG_BORNE, "look for alerts, or add workers"),
+        *_trailing(clocks_us),
     ]
 
 
@@ -73,25 +66,34 @@ async def _describe(cluster: Cluster, group: str) -> dict[str, Any] | None:
     return None
 
 
-async def _lags(
-    cluster: Cluster, *, has_groups: bool
-) -> tuple[dict[TopicPartition, int], dict[TopicPartition, int]]:
-    inputs, logs = cluster.readable(*topics.INPUTS), cluster.readable(*topics.LOGS)
-    if not (inputs or logs):
-        return {}, {}
-    bookmarks: dict[TopicPartition, Bookmark] = {}
-    saved: dict[TopicPartition, Any] = {}
-    if has_groups:
-        bookmarks = await Bookmarks(cluster.admin, cluster.settings).of(inputs)
-        group = cluster.settings.topic(CHECKPOINT_GROUP)
-        saved = await cluster.admin.list_consumer_group_offsets(group, partitions=logs) if logs else {}
-    reached = {at: mark.read for at, mark in bookmarks.items()} | {
-        at: each.offset for at, each in saved.items()
-    }
-    async with log_reader(cluster.reachable, inputs + logs) as reader:
-        firsts, ends = await reader.beginnings(inputs + logs), await reader.ends(inputs + logs)
-    lags = {at: max(0, end - max(firsts[at], reached.get(at, 0))) for at, end in ends.items()}
-    return {at: lags[at] for at in inputs}, {at: lags[at] for at in logs}
+async def _lags(cluster: Cluster, reached: dict[TopicPartition, int]) -> dict[TopicPartition, int]:
+    if not reached:
+        return {}
+    async with log_reader(cluster.reachable, list(reached)) as reader:
+        firsts, ends = await reader.beginnings(reached), await reader.ends(reached)
+    return {at: max(0, ends[at] - max(firsts[at], offset)) for at, offset in reached.items()}
+
+
+def _membership(intake: dict[str, Any], agents: dict[str, Any]) -> Iterator[Finding]:
+    readers, runners = len(intake["members"]), len(agents["members"])
+    if readers != runners or {intake["state"], agents["state"]} != {"Stable"}:
+        wrong = f"they are rebalancing, with {readers} reading the feeds and {runners} running shards"
+        yield Finding("warning", wrong, "run this again in a minute; if it lasts, read their logs")
+    elif readers == 1:
+        yield Finding("warning", "no other would take over from it", "start a second worker")
+
+
+def _trailing(clocks_us: dict[TopicPartition, int]) -> Iterator[Finding]:
+    """A run waits for the least of the feeds' clocks."""
+    newest_us = max(clocks_us.values(), default=0)
+    if trailing := sorted((us, label(at)) for at, us in clocks_us.items() if newest_us - us > MINUTE_US):
+        least = f"{from_us(trailing[0][0]):%Y-%m-%d %H:%M:%S}" if trailing[0][0] else "its start"
+        yield Finding(
+            "warning",
+            f"runs wait for {some_of([place for _, place in trailing])}: the least clock stands at {least}, "
+            f"and the greatest at {from_us(newest_us):%Y-%m-%d %H:%M:%S}",
+            "have that feed send heartbeats to every partition, and end any open transaction",
+        )
 
 
 def _releases(members: list[dict[str, Any]]) -> Finding:

@@ -12,13 +12,16 @@ from aiokafka import AIOKafkaConsumer
 
 from marginwatch.doctor import clocks
 from marginwatch.doctor.findings import Finding, as_text
+from marginwatch.opening import open_folder
+from marginwatch.simulation.plan import Plan
 from marginwatch.stack import free_port
 from models.japan_time import JST
 from models.release import this_release
 from streams import topics
 from streams.admin import ensure_topics
 from streams.clients import producer
-from tests.support.comparing import records_on
+from tests.streams.days import feed, line_of, written_days
+from tests.support.comparing import published, records_on
 from tests.support.forks import Forks
 from tests.support.waiting import eventually
 
@@ -141,13 +144,25 @@ async def test_this_machines_clock_is_held_against_the_controllers_and_a_fed_bro
     ]
 
 
-async def test_a_worker_is_shown_with_its_release(forks, doctor):
-    await forks.worker().working()
+async def test_a_worker_is_shown_with_its_release_and_the_feed_that_it_waits_for(
+    kafka, forks, doctor, tmp_path
+):
+    (day,) = written_days(Plan(accounts=30, instruments=30, prints=100), 1, tmp_path)
+    worker = forks.worker()
+    await open_folder(kafka, day.folder)
+    await feed(kafka, [line_of(type="heartbeat", time="2024-08-05T10:00:00+09:00")])
+    await feed(kafka, [line_of(type="heartbeat", time="2024-08-05T11:10:00+09:00")], topics.FEEDS[:-1])
+    await worker.working()
+    await published(kafka)
 
     said = await doctor()
 
     assert (said.status, said.of("workers", "ok")[0]) == (0, f"1 worker of release {this_release()}")
-    assert said.of("workers", "warning") == ["no other would take over from it"]
+    assert said.of("workers", "warning") == [
+        "no other would take over from it",
+        f"runs wait for {kafka.prefix}.accounts/0, {kafka.prefix}.accounts/1: "
+        "the least clock stands at 2024-08-05 10:00:00, and the greatest at 2024-08-05 11:10:00",
+    ]
 
 
 async def test_workers_of_two_releases_are_a_fault(kafka, doctor):
