@@ -1,10 +1,11 @@
 """The route that needs no Maven, against a small repository on loopback."""
 
+import hashlib
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
-from zipfile import ZipFile
+from zipfile import ZipFile, ZipInfo
 
 import pytest
 
@@ -33,9 +34,19 @@ def add_artifact(repository, name, needs=()):
     (folder / f"{name}-1.pom").write_text(
         f"<project>{named(name)}<dependencies>{listed}</dependencies></project>"
     )
-    with ZipFile(folder / f"{name}-1.jar", "w") as jar:
-        jar.writestr("name", name)
-    return folder / f"{name}-1.jar"
+    return write_jar(folder / f"{name}-1.jar", name)
+
+
+def write_jar(path, content):
+    with ZipFile(path, "w") as jar:
+        jar.writestr(ZipInfo("name"), content)  # with no date, so the same content gives the same bytes
+    return path
+
+
+def pin(path, *names):
+    digests = [hashlib.sha256(write_jar(path, name).read_bytes()).hexdigest() for name in names]
+    path.write_text("".join(f"{digest}  {name}-1.jar\n" for digest, name in zip(digests, names, strict=True)))
+    return path
 
 
 @pytest.fixture
@@ -47,6 +58,7 @@ def repository(tmp_path, monkeypatch):
         monkeypatch.setenv(name, str(tmp_path))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setattr(jars, "_ARTIFACTS", ("test:broker:1",))
+    monkeypatch.setattr(jars, "_PINS", pin(tmp_path / "pins", "broker", "library"))
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=folder)) as server:
         threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
         write_settings(tmp_path, f"http://127.0.0.1:{server.server_port}/", more=SIGN_IN)
@@ -72,6 +84,38 @@ def test_a_failed_download_gives_its_reason_and_leaves_nothing_behind(repository
     assert "p%40ss" not in str(failure.value)
     jar.write_bytes(whole)
     assert (jars.kafka_jars(print) / jar.name).read_bytes() == whole
+
+
+def test_a_sound_jar_that_is_not_the_pinned_one_is_refused(repository, tmp_path):
+    write_jar(add_artifact(repository, "library"), "something else")
+    with pytest.raises(
+        StackUnavailable, match=r"library-1.jar has the SHA-256 \w{64}, not the pinned \w{64}"
+    ):
+        jars.kafka_jars(print)
+    assert not list(tmp_path.glob("kafka-*"))
+
+
+def test_a_dependency_that_is_not_pinned_is_left_out(repository):
+    add_artifact(repository, "library", [("stowaway", "runtime")])
+    add_artifact(repository, "stowaway")
+    assert sorted(jar.name for jar in jars.kafka_jars(print).iterdir()) == ["broker-1.jar", "library-1.jar"]
+
+
+@pytest.mark.parametrize(
+    ("harm", "said"),
+    [
+        (lambda folder: write_jar(folder / "library-1.jar", "changed"), "library-1.jar has the SHA-256"),
+        (lambda folder: (folder / "library-1.jar").unlink(), "library-1.jar is missing"),
+        (lambda folder: write_jar(folder / "more.JAR", "more"), "more.JAR is not one of Kafka's jars"),
+    ],
+)
+def test_a_cache_that_differs_from_the_pins_is_fetched_again(repository, harm, said):
+    add_artifact(repository, "library")
+    folder, reports = jars.kafka_jars(print), []
+    fetched = {jar.name: jar.read_bytes() for jar in folder.iterdir()}
+    harm(folder)
+    assert {jar.name: jar.read_bytes() for jar in jars.kafka_jars(reports.append).iterdir()} == fetched
+    assert said in reports[0]
 
 
 @pytest.mark.parametrize(
