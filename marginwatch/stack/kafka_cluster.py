@@ -39,6 +39,7 @@ class KafkaCluster:
         if size < 1:
             raise ValueError(f"a cluster needs a broker, and the size is {size}")
         self.folder = folder.absolute()
+        self.copies = min(size, _MOST_COPIES)
         self._id = _stored(self.folder)[1] or new_cluster_id()
         controller_ports = tuple(free_port() for _ in range(size))
         self.brokers = [
@@ -46,7 +47,7 @@ class KafkaCluster:
                 self.folder / f"broker-{index + 1}",
                 port + index if port else None,
                 report=report,
-                settings=_copies(size) | dict(settings),
+                settings=_keeping(self.copies) | dict(settings),
                 users=users,
                 membership=Membership(self._id, index + 1, controller_ports),
             )
@@ -124,8 +125,7 @@ def _stored(folder: Path) -> tuple[int | None, str | None]:
         raise InputError(f"{path} is damaged: {error}") from None
 
 
-def _copies(size: int) -> dict[str, object]:
-    copies = min(size, _MOST_COPIES)
+def _keeping(copies: int) -> dict[str, object]:
     in_sync = copies // 2 + 1
     return {
         "default.replication.factor": copies,

@@ -6,13 +6,14 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
+from marginwatch.stack.kafka_cluster import KafkaCluster, require_size
 from marginwatch.stack.kafka_server import KafkaServer
 from marginwatch.stack.redis_server import RedisServer
 from models.errors import ServiceError
 
 
 class LocalStack:
-    """`with LocalStack(folder) as stack:` runs both servers. A port that is not given is chosen."""
+    """`with LocalStack(folder) as stack:` runs the servers. A port that is not given is chosen."""
 
     def __init__(
         self,
@@ -21,16 +22,26 @@ class LocalStack:
         redis_port: int | None = None,
         *,
         report: Callable[[str], None] = lambda _: None,
+        brokers: int = 1,
     ) -> None:
         self.folder = folder
-        self.kafka = KafkaServer(folder / "kafka", kafka_port, report=report)
+        self.kafka: KafkaServer | KafkaCluster
+        if brokers == 1:
+            self.kafka = KafkaServer(folder / "kafka", kafka_port, report=report)
+            self.brokers = [self.kafka]
+        else:
+            self.kafka = KafkaCluster(folder / "kafka", brokers, kafka_port, report=report)
+            self.brokers = self.kafka.brokers
         self.redis = RedisServer(folder / "redis", redis_port)
         self._started = ExitStack()
 
     @property
     def environment(self) -> dict[str, str]:
         """What points the other commands at this stack."""
-        return {"MARGINWATCH_KAFKA": self.kafka.address, "MARGINWATCH_REDIS": self.redis.url}
+        variables = {"MARGINWATCH_KAFKA": self.kafka.address, "MARGINWATCH_REDIS": self.redis.url}
+        if isinstance(self.kafka, KafkaCluster):
+            variables["MARGINWATCH_REPLICATION_FACTOR"] = str(self.kafka.copies)
+        return variables
 
     def start(self) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -40,6 +51,7 @@ class LocalStack:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 raise ServiceError(f"another stack is running in {self.folder}") from None
+            require_size(self.kafka.folder, len(self.brokers))
             started.enter_context(self.redis)
             started.enter_context(self.kafka)
             self._started = started.pop_all()
