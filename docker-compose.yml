@@ -2,6 +2,9 @@
 
 x-environment: &environment
   MARGINWATCH_KAFKA: kafka:19092
+  MARGINWATCH_KAFKA_SASL: PLAIN
+  MARGINWATCH_KAFKA_USERNAME: marginwatch
+  MARGINWATCH_KAFKA_PASSWORD: ${MARGINWATCH_KAFKA_PASSWORD:?set it in .env}
   MARGINWATCH_REDIS: redis://redis:6379/0
   MARGINWATCH_REDIS_PASSWORD: &redis-password ${MARGINWATCH_REDIS_PASSWORD:?set it in .env}
   MARGINWATCH_LOG_FORMAT: json
@@ -33,10 +36,17 @@ services:
     environment:
       KAFKA_NODE_ID: "1"
       KAFKA_PROCESS_ROLES: broker,controller
-      KAFKA_LISTENERS: HOST://:9092,INTERNAL://:19092,CONTROLLER://localhost:9093
-      KAFKA_ADVERTISED_LISTENERS: HOST://127.0.0.1:9092,INTERNAL://kafka:19092
-      KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: HOST:PLAINTEXT,INTERNAL:PLAINTEXT,CONTROLLER:PLAINTEXT
-      KAFKA_INTER_BROKER_LISTENER_NAME: INTERNAL
+      # Before version 28, Docker can let neighbouring hosts reach a container's ports, even those published on
+      # 127.0.0.1 or not at all. So every listener asks for the password, or stays on the container's loopback.
+      KAFKA_LISTENERS: HOST://:9092,INTERNAL://:19092,SELF://localhost:29092,CONTROLLER://localhost:9093
+      KAFKA_ADVERTISED_LISTENERS: HOST://127.0.0.1:9092,INTERNAL://kafka:19092,SELF://localhost:29092
+      KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: HOST:SASL_PLAINTEXT,INTERNAL:SASL_PLAINTEXT,SELF:PLAINTEXT,CONTROLLER:PLAINTEXT
+      KAFKA_SASL_ENABLED_MECHANISMS: PLAIN
+      KAFKA_LISTENER_NAME_HOST_PLAIN_SASL_JAAS_CONFIG: &kafka-users >-
+        org.apache.kafka.common.security.plain.PlainLoginModule required
+        user_marginwatch="${MARGINWATCH_KAFKA_PASSWORD:?set it in .env}";
+      KAFKA_LISTENER_NAME_INTERNAL_PLAIN_SASL_JAAS_CONFIG: *kafka-users
+      KAFKA_INTER_BROKER_LISTENER_NAME: SELF
       KAFKA_CONTROLLER_LISTENER_NAMES: CONTROLLER
       KAFKA_CONTROLLER_QUORUM_VOTERS: 1@localhost:9093
       KAFKA_LOG_DIRS: /var/lib/kafka/data
@@ -46,7 +56,7 @@ services:
       KAFKA_TRANSACTION_STATE_LOG_MIN_ISR: "1"
       KAFKA_GROUP_INITIAL_REBALANCE_DELAY_MS: "0"
     healthcheck:
-      test: [CMD, /opt/kafka/bin/kafka-cluster.sh, cluster-id, --bootstrap-server, "kafka:19092"]
+      test: [CMD, /opt/kafka/bin/kafka-cluster.sh, cluster-id, --bootstrap-server, "localhost:29092"]
       interval: 15s
       timeout: 15s
       retries: 5
