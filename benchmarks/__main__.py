@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from benchmarks import breach, cutoff, dashboard, ingest, jpx, long_feed, scale, span, var, workers
+from benchmarks import breach, cutoff, dashboard, ingest, jpx, long_feed, scale, span, takeover, var, workers
 from benchmarks.lab import FULL, QUICK, Figures, Lab
 from benchmarks.report import Report
 from marginwatch.stack import LocalStack
@@ -32,7 +32,7 @@ USUAL: dict[str, Benchmark] = {
     "long-feed": long_feed.measure,
     "scale": scale.measure,
 }
-ALL = USUAL | {"dashboard": dashboard.measure}
+ALL = USUAL | {"dashboard": dashboard.measure, "takeover": takeover.measure}
 
 
 @click.command()
@@ -45,7 +45,7 @@ ALL = USUAL | {"dashboard": dashboard.measure}
     help="Written after each benchmark.  [default: build/bench.json, or build/bench-quick.json]",
 )
 def main(names: tuple[str, ...], quick: bool, rounds: int | None, out: Path | None) -> None:
-    """Run the benchmarks named, or all but the dashboard's. Keep the machine otherwise idle."""
+    """Run the benchmarks named, or all but dashboard and takeover. Keep the machine otherwise idle."""
     gc.set_threshold(200_000)  # as in a worker
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it reports each retry on a new topic
     sizes = QUICK if quick else FULL
@@ -56,7 +56,8 @@ def main(names: tuple[str, ...], quick: bool, rounds: int | None, out: Path | No
             for name in names or USUAL:
                 began_s, folder = monotonic(), Path(temporary) / name
                 click.secho(name, bold=True)
-                with LocalStack(folder / "stack", report=click.echo) as stack:
+                brokers = takeover.BROKERS if name == "takeover" else 1
+                with LocalStack(folder / "stack", report=click.echo, brokers=brokers) as stack:
                     figures = asyncio.run(ALL[name](Lab(stack, folder, sizes)))
                 report.add(name, figures, monotonic() - began_s)
     except ServiceError as error:

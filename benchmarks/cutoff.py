@@ -1,6 +1,7 @@
 """From the 11:00 heartbeat to the last call on its topic, against the arithmetic alone."""
 
 import json
+from collections.abc import Callable
 from statistics import median
 from time import monotonic
 
@@ -19,10 +20,13 @@ async def measure(lab: Lab) -> Figures:
     return {"cutoff_vs_kernel": span["ratio"], "span": span, "var": await _by_method(lab, "var")}
 
 
-async def seconds_to_calls(service: Service, expected: set[bytes]) -> float:
+async def seconds_to_calls(
+    service: Service, expected: set[bytes], beforehand: Callable[[], None] = lambda: None
+) -> float:
     """The calls must be those of the replay, to the byte."""
     async with service.watching(MarginCall.topic) as records:
         awaited, began_s = set(expected), monotonic()
+        beforehand()
         await service.send_heartbeat(CUTOFF_US)
         while awaited:
             arrived_s, call = await anext(records)

@@ -45,8 +45,9 @@ class Lab:
     sizes: Sizes
 
     def fresh_kafka(self) -> KafkaSettings:
-        """The default settings, under a prefix that nothing has used."""
-        return KafkaSettings(self.stack.kafka.address, f"bench{secrets.token_hex(4)}")
+        """The default settings and a copy on each broker, under a prefix that nothing has used."""
+        prefix, copies = f"bench{secrets.token_hex(4)}", len(self.stack.brokers)
+        return KafkaSettings(self.stack.kafka.address, prefix, replication_factor=copies)
 
 
 def require(is_right: object, what: str) -> None:
