@@ -1,15 +1,15 @@
-"""The long fault suite: `python -m tests.faults.chaos --faults 200 --seed 1`, or `make chaos`."""
+"""The long fault suite: `python -m tests.faults.chaos --faults 500 --seed 1`, or `make chaos`."""
 
 import asyncio
 import logging
 import os
 import shutil
-import statistics
 import sys
 import tempfile
 import traceback
-from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
+from itertools import chain, count
 from pathlib import Path
 from random import Random
 from time import monotonic
@@ -17,98 +17,120 @@ from time import monotonic
 import click
 
 from marginwatch.simulation.plan import Plan
-from marginwatch.stack import KafkaServer, RedisServer
 from tests.faults.faults import FAULTS, play_round
+from tests.faults.outcome import Outcome
+from tests.faults.servers import three_brokers
 
 TAKEOVER_LIMIT_S = 15
-_FAULTS_A_ROUND = 10
+FROZEN_BROKER_LIMIT_S = 30
+_FAULTS_A_ROUND = 20
 _PLAN = Plan(accounts=60, instruments=60, prints=4000, feed="exchange")
 _LANES = min(os.cpu_count() or 1, 4)  # with more than one to a core, a takeover mostly waits for a processor
-_TWICE_AS_OFTEN = ("kill -9 at random", "a worker joins", "a worker leaves", "a worker is frozen, then woken")
 
 
-def schedule(count, seed, names):
-    """Dealt from shuffled decks, so that every kind comes about as often as it should."""
+def schedule(faults, seed, names):
+    """Dealt from shuffled decks, so that every kind comes about as often."""
     random, dealt = Random(seed), []
-    deck = [*names, *(name for name in _TWICE_AS_OFTEN if name in names)]
-    while len(dealt) < count:
-        dealt += random.sample(deck, len(deck))
-    rounds = [
-        dealt[first : min(first + _FAULTS_A_ROUND, count)] for first in range(0, count, _FAULTS_A_ROUND)
+    while len(dealt) < faults:
+        dealt += random.sample(names, len(names))
+    return [
+        dealt[first : min(first + _FAULTS_A_ROUND, faults)] for first in range(0, faults, _FAULTS_A_ROUND)
     ]
-    # A fault that waits for a call comes early: after the September expiry the simulated days may have none.
-    return [sorted(faults, key=lambda name: "calls" not in name) for faults in rounds]
 
 
-async def run_lane(rounds, seed, folder, outcomes, failures):
-    """Takes rounds until none is left, on a broker and a Redis of its own."""
-    broker, redis = KafkaServer(folder / "kafka"), RedisServer(folder / "redis")
-    try:
-        for number, names in rounds:
-            await asyncio.gather(asyncio.to_thread(broker.start), asyncio.to_thread(redis.start))
-            random, place = Random(f"{seed}:{number}"), folder.parent / f"round-{number}"
-            method = "span" if number % 4 else "var"
-            plan = replace(_PLAN, seed=random.getrandbits(32), method=method)
+class Run:
+    def __init__(self, rounds, seed, folder):
+        self.passed, self.failed, self.total, self.full_disks = [], [], Outcome(), set()
+        self._rounds, self._seed, self._folder = iter(rounds), seed, folder
+        self._clusters, self._begun = count(1), monotonic()
 
-            def report(text, number=number):
-                click.echo(f"round {number}: {text}")
+    @property
+    def minutes(self):
+        return (monotonic() - self._begun) / 60
 
-            try:
-                outcomes.append(await play_round(names, broker, redis, plan, place, random, report))
-            except Exception:
-                failures.append(number)
-                report(f"FAILED; its logs are in {place}\n{traceback.format_exc()}")
-            else:
-                report(f"all {outcomes[-1].events:,} events of {outcomes[-1].days} days equal replay")
-    finally:
-        broker.kill()
-        redis.kill()
+    async def lane(self):
+        """Takes rounds until none is left. After a failed round the servers are made anew."""
+        for first in self._rounds:
+            with three_brokers(self._folder / f"servers-{next(self._clusters)}") as servers:
+                self.full_disks |= {disk.kind for disk in servers.disks.values()}
+                for number, names in chain([first], self._rounds):
+                    if not await self._passes(number, names, servers):
+                        break
 
+    async def _passes(self, number, names, servers):
+        random, place = Random(f"{self._seed}:{number}"), self._folder / f"round-{number}"
+        plan = replace(_PLAN, seed=random.getrandbits(32), method="span" if number % 4 else "var")
 
-def summarise(outcomes):
-    """The slowest takeover."""
-    counts = Counter(name for outcome in outcomes for name in outcome.faults)
-    click.echo(f"\n{counts.total()} faults in the {len(outcomes)} rounds that equal replay:")
-    for name in filter(counts.get, FAULTS):
-        click.echo(f"{counts[name]:5}  {name}")
-    for figure in ("days", "messages", "events", "events_repeated", "notices", "notices_repeated"):
-        click.echo(f"{figure.replace('_', ' ')}: {sum(getattr(each, figure) for each in outcomes):,}")
-    takeovers_s = [seconds for outcome in outcomes for seconds in outcome.takeovers_s]
-    if takeovers_s:
-        median_s, longest_s = statistics.median(takeovers_s), max(takeovers_s)
+        def report(text):
+            click.echo(f"{self.minutes:4.1f} min, round {number}: {text}")
+
+        try:
+            await servers.start()
+            await servers.whole()
+            outcome = await play_round(names, servers, plan, place, random, report)
+            await servers.restarted()
+        except Exception:
+            self.failed.append(number)
+            report(f"FAILED; see {place} and {servers.cluster.folder.parent}\n{traceback.format_exc()}")
+            with suppress(Exception):
+                await servers.restarted()
+            return False
+        self.passed.append(number)
+        self.total += outcome
+        report(f"equals replay: {outcome.faults.total()} faults, {outcome.counts()}")
+        shutil.rmtree(place / "days")
+        return True
+
+    def summarise(self):
         click.echo(
-            f"working again after {len(takeovers_s)} kills: median {median_s:.1f} s, most {longest_s:.1f} s"
+            f"\n{self.total.faults.total()} faults in the {len(self.passed)} rounds that equal replay:"
         )
-    return max(takeovers_s, default=0)
+        for name in filter(self.total.faults.get, FAULTS):
+            click.echo(f"{self.total.faults[name]:5}  {name}")
+        click.echo("\n".join([self.total.counts(), *self.total.times()]))
+        click.echo(f"a full disk was {' or '.join(self.full_disks)}")
+        click.echo(f"seed {self._seed}, {self.minutes:.1f} minutes")
+
+    def failures(self):
+        if self.failed:
+            yield f"rounds {sorted(self.failed)}"
+        if max(self.total.takeover, default=0) >= TAKEOVER_LIMIT_S:
+            yield f"a takeover took {TAKEOVER_LIMIT_S} s or more"
+        if max(self.total.freeze_to_receiver, default=0) >= FROZEN_BROKER_LIMIT_S:
+            yield f"calls took {FROZEN_BROKER_LIMIT_S} s or more after a broker froze"
 
 
 @click.command(context_settings={"show_default": True})
-@click.option("--faults", type=click.IntRange(1), default=200, help="How many to inject.")
+@click.option("--faults", type=click.IntRange(1), default=500, help="How many to inject.")
 @click.option(
     "--seed", type=int, default=1, help="Decides the days, the faults, their order and their victims."
 )
 @click.option("--lanes", type=click.IntRange(1, 16), default=_LANES, help="Rounds at once.")
-@click.option("--only", default="", metavar="TEXT", help="Only the faults with this in their name.")
-def main(faults, seed, lanes, only):
-    """Injects faults into the running service, and compares what comes out with replay."""
-    names = [name for name in FAULTS if only in name]
+@click.option(
+    "--only", multiple=True, metavar="TEXT", help="Only the faults with this in their name; repeatable."
+)
+@click.option("--round", "chosen", type=int, multiple=True, help="Only this round of the run; repeatable.")
+def main(faults, seed, lanes, only, chosen):
+    """Injects faults into the service on three brokers, and compares what comes out with replay."""
+    names = [name for name in FAULTS if not only or any(text in name for text in only)]
     if not names:
         raise click.BadParameter(f"no fault has this in its name: {'; '.join(FAULTS)}", param_hint="--only")
+    rounds = dict(enumerate(schedule(faults, seed, names), 1))
+    if not set(chosen) <= rounds.keys():
+        raise click.BadParameter(f"the rounds are 1 to {len(rounds)}", param_hint="--round")
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
-    folder, begun = Path(tempfile.mkdtemp(prefix="marginwatch-chaos-")), monotonic()
-    rounds, outcomes, failures = enumerate(schedule(faults, seed, names), 1), [], []
+    folder = Path(tempfile.mkdtemp(prefix="marginwatch-chaos-"))
+    run = Run([each for each in rounds.items() if not chosen or each[0] in chosen], seed, folder)
 
     async def run_lanes():
-        folders = [folder / f"lane-{lane}" for lane in range(lanes)]
-        await asyncio.gather(*(run_lane(rounds, seed, each, outcomes, failures) for each in folders))
+        await asyncio.gather(*(run.lane() for _ in range(lanes)))
 
-    asyncio.run(run_lanes())
-    longest_s = summarise(outcomes)
-    click.echo(f"seed {seed}, {(monotonic() - begun) / 60:.1f} minutes")
-    if failures:
-        sys.exit(f"FAILED: rounds {sorted(failures)}; see {folder}")
-    if longest_s >= TAKEOVER_LIMIT_S:
-        sys.exit(f"FAILED: a takeover took more than {TAKEOVER_LIMIT_S} s; see {folder}")
+    try:
+        asyncio.run(run_lanes())
+    finally:
+        run.summarise()
+    if failures := list(run.failures()):
+        sys.exit(f"FAILED: {'; '.join(failures)}; see {folder}")
     shutil.rmtree(folder)
 
 

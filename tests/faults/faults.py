@@ -1,151 +1,102 @@
-"""The faults. Each does its harm to a rig while the feed flows, and leaves it able to recover."""
+"""The faults by name, and a round of them. Each does its harm while the feed flows."""
 
 import asyncio
-import signal
+from contextlib import nullcontext
 from functools import partial
-from time import time
+from random import Random
 
-from streams.faust_defences import SESSION_TIMEOUT_S
-from streams.feeding import feeder
-from tests.faults.rig import MOST_WORKERS, running_rig
+from tests.faults import broker_faults as brokers
+from tests.faults import delivery_faults as delivery
+from tests.faults import worker_faults as workers
+from tests.faults.network import DROPPED, RESET
+from tests.faults.rig import running_rig
 from tests.faults.traps import STEPS
-from tests.support.waiting import eventually
-
-BACKLOG_DAYS = 4
 
 
-async def kill(rig):
-    await rig.with_workers(2)
-    await asyncio.sleep(rig.random.uniform(0, 1))
-    killed_at = time()
-    rig.take_worker().kill()
-    await rig.time_takeover(killed_at)
+def _both_ways(name, fault, **options):
+    return {f"{name}: {how}": partial(fault, how=how, **options) for how in (DROPPED, RESET)}
 
 
-async def kill_at(step, rig):
-    await rig.with_workers(2)
-    rig.trap.set(step)
-    killed_at = await eventually(lambda: rig.trap.sprung_at)
-    dead = await eventually(lambda: [each for each in rig.workers if each.status == -signal.SIGKILL])
-    rig.workers = [each for each in rig.workers if each not in dead] or [rig.add_worker()]
-    await rig.time_takeover(killed_at)
-
-
-async def kill_in_rebalance(rig):
-    await _start_rebalance(rig)
-    killed_at = time()
-    rig.take_worker().kill()
-    await rig.time_takeover(killed_at)
-
-
-async def join(rig):
-    if len(rig.workers) == MOST_WORKERS:
-        await leave(rig)
-    await rig.add_worker().working()
-
-
-async def leave(rig):
-    await rig.with_workers(2)
-    worker = rig.take_worker()
-    assert await worker.stop() == 0, worker.output()
-
-
-async def freeze(rig):
-    await rig.with_workers(2)
-    worker = rig.random.choice(rig.workers)
-    worker.send(signal.SIGSTOP)
-    try:
-        await asyncio.gather(rig.working_again(), asyncio.sleep(SESSION_TIMEOUT_S + rig.random.uniform(1, 3)))
-    finally:
-        worker.send(signal.SIGCONT)
-    await asyncio.sleep(1)
-
-
-async def restart_broker(rig, *, by, in_rebalance=False):
-    await rig.with_workers(1)
-    if in_rebalance:
-        await _start_rebalance(rig)
-    await asyncio.to_thread(getattr(rig.broker, by))
-    await asyncio.to_thread(rig.broker.start)
-    await rig.working_again()
-
-
-async def restart_redis(rig, *, by):
-    await eventually(lambda: "ready" in rig.notifier.output())
-    await asyncio.to_thread(getattr(rig.redis, by))
-    await asyncio.sleep(rig.random.uniform(0.5, 2))
-    await asyncio.to_thread(rig.redis.start)
-
-
-async def kill_notifier(rig):
-    """After the receiver has acted on a notice, and before the notifier hears so."""
-    notifier, unrecorded = rig.notifier, []
-
-    def kill_once(request):
-        if not unrecorded:
-            notifier.send(signal.SIGKILL)
-            unrecorded.append(request.id)
-
-    rig.receiver.after_acting = kill_once
-    await eventually(lambda: unrecorded)
-    await notifier.ended()
-    rig.start_notifier()
-    await eventually(lambda: "ready" in rig.notifier.output())
-
-
-async def resend_hour(rig):
-    lines = await eventually(lambda: rig.playback.hour_sent)
-    async with feeder(rig.kafka) as second_feed:
-        await second_feed.send(lines)
-
-
-async def restart_with_backlog(rig):
-    while rig.workers:
-        rig.take_worker().kill()
-    rig.playback.is_rushing, days = True, len(rig.playback.folders) + BACKLOG_DAYS
-    await eventually(lambda: len(rig.playback.folders) > days)
-    rig.playback.is_rushing = False
-    await rig.with_workers(1)
-
-
-async def _start_rebalance(rig):
-    """Returns when a new worker has joined one group, and the other is still on the move."""
-    if len(rig.workers) == MOST_WORKERS:
-        await leave(rig)
-    await rig.with_workers(1)
-    newcomer = rig.add_worker()
-    await eventually(lambda: newcomer.logged("reading") or newcomer.logged("shards recovered"))
-    await asyncio.sleep(rig.random.uniform(0, 0.5))
-
-
-FAULTS = {
-    "kill -9 at random": kill,
-    **{f"kill -9: {step}": partial(kill_at, step) for step in STEPS},
-    "kill -9 in a rebalance": kill_in_rebalance,
-    "a worker joins": join,
-    "a worker leaves": leave,
-    "a worker is frozen, then woken": freeze,
-    "the broker restarts": partial(restart_broker, by="stop"),
-    "the broker is killed in a rebalance": partial(restart_broker, by="kill", in_rebalance=True),
-    "Redis is killed": partial(restart_redis, by="kill"),
-    "Redis loses its data": partial(restart_redis, by="lose_data"),
-    "the notifier is killed between send and record": kill_notifier,
-    "the feed resends an hour": resend_hour,
-    "all workers are killed, and restart with a backlog": restart_with_backlog,
+TO_WORKERS = {
+    "kill -9 at random": workers.kill,
+    **{f"kill -9: {step}": partial(workers.kill_at, step) for step in STEPS},
+    "kill -9 in a rebalance": workers.kill_in_rebalance,
+    "a worker joins": workers.join,
+    "a worker leaves": workers.leave,
+    "a worker is frozen, then woken": workers.freeze,
+    "the feed resends an hour": workers.resend_hour,
+    "all workers are killed, and restart with a backlog": workers.restart_with_backlog,
 }
+TO_BROKERS = {
+    "a broker is killed": partial(brokers.end_broker, by="kill"),
+    "a broker is killed in a rebalance": partial(brokers.end_broker, by="kill", in_rebalance=True),
+    "a broker stops": partial(brokers.end_broker, by="stop"),
+    **{f"a broker is frozen: {role}": partial(brokers.freeze_broker, role=role) for role in brokers.ROLES},
+    "a broker's disk is full": brokers.fill_disk,
+    "the cluster restarts": partial(brokers.restart_cluster, by="stop"),
+    "the cluster is killed": partial(brokers.restart_cluster, by="kill"),
+    "leaders move: some": partial(brokers.move_leaders, share=0.4),
+    "leaders move: all": partial(brokers.move_leaders, share=1),
+    **_both_ways("a broker is cut from the others", brokers.isolate_broker),
+    **_both_ways("a worker is cut from one broker", brokers.cut_worker_from_one),
+    **_both_ways("a worker is cut from all brokers", brokers.cut_worker_from_all),
+}
+TO_DELIVERY = {
+    **_both_ways("the notifier is cut from one broker", delivery.cut_notifier, from_all=False),
+    **_both_ways("the notifier is cut from all brokers", delivery.cut_notifier, from_all=True),
+    "the notifier is killed between send and record": delivery.kill_notifier,
+    "Redis is killed": partial(delivery.restart_redis, by="kill"),
+    "Redis loses its data": partial(delivery.restart_redis, by="lose_data"),
+    "Redis fails over: the primary is demoted": partial(delivery.fail_over, old_primary="demoted"),
+    "Redis fails over: the primary is killed": partial(delivery.fail_over, old_primary="killed"),
+    "Redis's disk is full": delivery.fill_redis_disk,
+    "Redis's memory is full": delivery.fill_redis_memory,
+    "the webhook is down": partial(delivery.refuse_webhooks, only_first_revisions=False),
+    "the webhook fails on first revisions": partial(delivery.refuse_webhooks, only_first_revisions=True),
+}
+FAULTS = TO_WORKERS | TO_BROKERS | TO_DELIVERY
 
 
-async def play_round(names, broker, redis, plan, folder, random, report=lambda _: None):
-    """Raises AssertionError if anything was lost, added or changed, or a process ended by itself."""
-    async with running_rig(broker, redis, plan, folder, random) as rig:
-        for name in names:
-            assert rig.playback.is_flowing
-            takeovers = len(rig.outcome.takeovers_s)
-            await FAULTS[name](rig)
+async def play_round(names, servers, plan, folder, random, report=lambda _: None):
+    """Raises if anything was lost, added, changed or misordered, or a process ended by itself.
+
+    Delivery's faults run in their order beside the others, but not beside a broker's freeze, which is timed.
+    """
+    delivery_random, undisturbed = Random(random.getrandbits(32)), asyncio.Lock()
+
+    async def inject(name, harm):
+        assert rig.playback.is_flowing
+        try:
+            remark = await harm
             rig.check_nothing_ended()
-            rig.outcome.faults.append(name)
-            report(
-                name + "".join(f"; working again in {s:.1f} s" for s in rig.outcome.takeovers_s[takeovers:])
-            )
+        except Exception as error:
+            error.add_note(f"during the fault: {name}")
+            raise
+        rig.outcome.faults[name] += 1
+        report(f"{name}; {remark}" if remark else name)
+
+    async def harm_delivery(name):
+        async with undisturbed:
+            await TO_DELIVERY[name](rig, delivery_random)
+            await rig.delivering_again()
+
+    async def harm_brokers(name):
+        async with undisturbed if "is frozen" in name else nullcontext():
+            await servers.whole()
+            await rig.with_workers(1)
+            return await TO_BROKERS[name](rig)
+
+    async def delivery_faults():
+        for name in filter(TO_DELIVERY.get, names):
+            await inject(name, harm_delivery(name))
+
+    async with running_rig(servers, plan, folder, random) as rig:
+        async with asyncio.TaskGroup() as beside:
+            beside.create_task(delivery_faults())
+            for name in names:
+                if name in TO_BROKERS:
+                    await inject(name, harm_brokers(name))
+                elif name in TO_WORKERS:
+                    await inject(name, TO_WORKERS[name](rig))
         await rig.compare_with_replay()
         return rig.outcome

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+from collections import defaultdict
 
 from handlers.engine import Engine
 from marginwatch.replaying import replay_days
@@ -12,6 +13,7 @@ from streams.waiting import until_idle
 from tests.support.waiting import PATIENCE_S
 
 _SHOWN = 5
+_OF_A_CALL = ("margin_call", "call_status", "call_withdrawn")
 
 
 def replayed(folders):
@@ -58,6 +60,57 @@ def assert_same(found, expected):
     assert not any(faults.values()), "\n".join(
         f"{len(cases)} {kind}: {cases[:_SHOWN]}" for kind, cases in faults.items() if cases
     )
+
+
+def assert_in_order(found, expected):
+    """For each day, cut-off and account: no revision comes after a later one, and the end is `replay`'s.
+
+    Both are by id, in the order in which each id first came.
+    """
+    final = {account: max(events, key=_stage) for account, events in _lives_of_calls(expected).items()}
+    for account, events in _lives_of_calls(found).items():
+        assert events == sorted(events, key=_stage), f"misordered: {[event['id'] for event in events]}"
+        assert events[-1] == final[account], f"ends on {events[-1]['id']}, not {final[account]['id']}"
+
+
+def overtaken(published):
+    """The ids of what was out of date when it was published, and so need not be delivered.
+
+    A call's status can follow the rerun that ended the call, and an early warning can follow the close.
+    """
+    late, newest, closed = set(), defaultdict(int), set()
+    for name, event in published.items():
+        if event["type"] in _OF_A_CALL:
+            newest[_account(event)] = revision = max(newest[_account(event)], event["revision"])
+            if event["type"] == "call_status" and event["revision"] < revision:
+                late.add(name)
+        elif event["type"] == "span_trigger":
+            group = event["trading_day"], event["group"]
+            if event["stage"] not in ("breached", "cancelled"):
+                closed.add(group)
+            elif group in closed:
+                late.add(name)
+    return late
+
+
+def without(events, names):
+    return {name: event for name, event in events.items() if name not in names}
+
+
+def _stage(event):
+    return event["revision"], event.get("step", 0)
+
+
+def _account(event):
+    return event["trading_day"], event["cutoff"], event["account"]
+
+
+def _lives_of_calls(events):
+    lives = defaultdict(list)
+    for event in events.values():
+        if event["type"] in _OF_A_CALL:
+            lives[_account(event)].append(event)
+    return lives
 
 
 def of_type(events, kind):
