@@ -46,7 +46,9 @@ def emergency_check(day: SettlementDay, market: Market, declared: DeclareEmergen
 
 def report_blindness(check: EmergencyCheck, out: Output) -> None:
     for group in check.blind:
-        if group not in check.moves:
+        if group not in check.moves and check.moves_count:
+            judged = "its move may be unknown; declare an emergency if the market is beyond its range"
+        elif group not in check.moves:
             judged = "its move is unknown; declare an emergency if the market is beyond its range"
         else:
             source = "its index" if group in check.judged_on_index else "its last night trade"

@@ -89,7 +89,10 @@ def _emergency(event: events.EmergencyCheck) -> str:
     causes = [
         f"{group} {points(event.moves[group], signed=True)} against a range of {points(event.ranges[group])}"
         for group in event.groups
+        if group in event.moves and group in event.ranges
     ]
+    if unshown := (event.groups_count or len(event.groups)) - len(causes):
+        causes.append(f"{unshown:,} more groups beyond their range")
     causes += [f"declared by {event.declared_by}: {event.declared_why}"] if event.declared_by else []
     return f"EMERGENCY  {'; '.join(causes + blind)}{again}"
 
@@ -98,7 +101,8 @@ def _blindness(event: events.EmergencyCheck) -> str:
     groups = (
         f"{group} (judged on its index)" if group in event.judged_on_index else group for group in event.blind
     )
-    return f"no day-session trade in {', '.join(groups)}"
+    more = f" and {event.blind_count - len(event.blind):,} more" if event.blind_count else ""
+    return f"no day-session trade in {', '.join(groups)}{more}"
 
 
 def _parameters(event: events.ParameterChange) -> str:

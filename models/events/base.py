@@ -6,8 +6,9 @@ from decimal import Decimal
 from typing import Annotated, ClassVar, Literal
 from urllib.parse import quote
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainSerializer
+from pydantic import AfterValidator, ConfigDict, Field, PlainSerializer
 
+from models.events.bounds import Bounded, Id
 from models.japan_time import JST
 from models.prices import plain
 
@@ -23,7 +24,7 @@ def event_id(trading_day: date, kind: str, *about: str, revision: int = 1) -> st
     return ":".join((trading_day.isoformat(), kind, *parts, f"r{revision}"))
 
 
-class Record(BaseModel):
+class Record(Bounded):
     """Anything that the service publishes for others to read."""
 
     model_config = ConfigDict(
@@ -50,6 +51,6 @@ class Record(BaseModel):
 class Event(Record):
     """An official fact. It may be delivered twice, but one id never has two contents."""
 
-    id: str
+    id: Id
     trading_day: date
     revision: int = 1

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from models.events.base import Event, JapanTime
+from models.events.bounds import Count, Id, Name, Names
 from models.rulebook import Cutoff
 
 CallState = Literal["issued", "partly_met", "met", "overdue"]
@@ -15,8 +16,8 @@ class _CallEvent(Event):
     keyed_by = "participant"
 
     cutoff: Cutoff
-    participant: str
-    account: str
+    participant: Name
+    account: Name
     shortfall: int
     deadline: JapanTime
 
@@ -28,14 +29,15 @@ class MarginCall(_CallEvent):
     requirement: int
     deposited: int
     supersedes: str | None = Field(default=None, description="The call that this replaces, not adds to.")
-    silent_sources: tuple[str, ...] = ()
+    silent_sources: Names = ()
+    silent_sources_count: Count = None
 
 
 class CallStatus(_CallEvent):
     """A deposit, a withdrawal or the deadline changed a call's state."""
 
     type: Literal["call_status"] = "call_status"
-    call_id: str
+    call_id: Id
     step: int = Field(description="Counts this call's changes from 1; the highest is the present state.")
     state: CallState
     time: JapanTime
@@ -47,6 +49,6 @@ class CallWithdrawn(_CallEvent):
     """A rerun found that the call is not owed."""
 
     type: Literal["call_withdrawn"] = "call_withdrawn"
-    call_id: str
+    call_id: Id
     who: str
     why: str

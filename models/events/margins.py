@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from models.events.base import Event, JapanTime, PriceText
+from models.events.bounds import Causes, Count, Name, Names
 from models.messages import Classification
 from models.rulebook import Cutoff
 
@@ -17,16 +18,17 @@ class _MarginEvent(Event):
     keyed_by = "participant"
 
     cutoff: Cutoff
-    participant: str
+    participant: Name
     incomplete: bool = Field(default=False, description="A price is missing, so what needs it is null.")
-    silent_sources: tuple[str, ...] = ()
+    silent_sources: Names = ()
+    silent_sources_count: Count = None
 
 
 class AccountMargin(_MarginEvent):
     """One account's margin at a cut-off."""
 
     type: Literal["account_margin"] = "account_margin"
-    account: str
+    account: Name
     kind: AccountKind
     omnibus: str | None = None
     risk: int | None
@@ -37,7 +39,8 @@ class AccountMargin(_MarginEvent):
     delivery_margin: int
     requirement: int | None = Field(description="Daily: what must be deposited. Otherwise: the need.")
     deposited: int
-    missing: dict[str, str] = Field(default={}, description="Instrument -> why it cannot be margined.")
+    missing: Causes = Field(default={}, description="Instrument -> why it cannot be margined.")
+    missing_count: Count = None
 
 
 class ParticipantMargin(_MarginEvent):
@@ -48,7 +51,7 @@ class ParticipantMargin(_MarginEvent):
     """
 
     type: Literal["participant_margin"] = "participant_margin"
-    account: str = Field(description="The house account.")
+    account: Name = Field(description="The house account.")
     house_requirement: int | None
     client_requirement: int | None
     risk_exceeding_collateral: int | None
@@ -64,7 +67,7 @@ class CustomerMargin(_MarginEvent):
     """Where a customer stands with its broker after the daily run."""
 
     type: Literal["customer_margin"] = "customer_margin"
-    account: str
+    account: Name
     requirement: int | None
     collateral: int
     cash: int
@@ -83,7 +86,7 @@ class NonClearingMargin(_MarginEvent):
     """What a non-clearing participant owes its clearing participant after the daily run."""
 
     type: Literal["non_clearing_margin"] = "non_clearing_margin"
-    non_clearing_participant: str
+    non_clearing_participant: Name
     own_requirement: int | None
     own_deposited: int
     own_shortfall: int | None
@@ -98,7 +101,7 @@ class CashSettlement(_MarginEvent):
     """The day's mark-to-market between a participant and the clearing house, as one net payment."""
 
     type: Literal["cash_settlement"] = "cash_settlement"
-    by_account_kind: dict[str, int]
+    by_account_kind: dict[AccountKind, int]
     gross_receivable: int | None
     gross_payable: int | None
     net: int | None = Field(description="Positive when the participant receives.")
@@ -110,8 +113,8 @@ class PositionExpired(_MarginEvent):
     """A position leaves the book."""
 
     type: Literal["position_expired"] = "position_expired"
-    account: str
-    instrument: str
+    account: Name
+    instrument: Name
     quantity: int
     outcome: ExpiryOutcome
     price: PriceText

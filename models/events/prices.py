@@ -2,9 +2,10 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from models.events.base import Event, JapanTime, PriceText
+from models.events.bounds import Bounded, Count, Name, Names
 from models.rulebook import Cutoff
 
 PriceSource = Literal[
@@ -25,7 +26,7 @@ UnderlyingSource = Literal["future", "index", "previous_close", "futures_curve",
 VolatilitySource = Literal["settlement_price", "market_price", "smile", "own"]
 
 
-class Observation(BaseModel):
+class Observation(Bounded):
     """A print, mid or tick, with what identifies it in the feed."""
 
     price: PriceText
@@ -33,7 +34,7 @@ class Observation(BaseModel):
     seq: int = Field(description="-1 if it had none.")
 
 
-class PriceCandidates(BaseModel):
+class PriceCandidates(Bounded):
     """The latest of each kind at or before the cut-off, whether or not the rule could use it."""
 
     closing_auction: Observation | None = None
@@ -43,7 +44,7 @@ class PriceCandidates(BaseModel):
     previous: PriceText | None = None
 
 
-class UnderlyingUsed(BaseModel):
+class UnderlyingUsed(Bounded):
     """The S or F that went into a theoretical price, and where it came from."""
 
     value: PriceText
@@ -58,10 +59,11 @@ class _PriceEvent(Event):
     keyed_by = "instrument"
 
     cutoff: Cutoff
-    instrument: str
+    instrument: Name
     group: str
     candidates: PriceCandidates
-    silent_sources: tuple[str, ...] = ()
+    silent_sources: Names = ()
+    silent_sources_count: Count = None
 
 
 class SettlementPrice(_PriceEvent):

@@ -1,14 +1,16 @@
 """Large moves, and the parameters that follow from them."""
 
 from datetime import date
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from models.events.base import Event, JapanTime, PriceText
+from models.events.bounds import AtMost, Causes, Count, Name, Names
 
 TriggerStage = Literal["breached", "confirmed", "deferred", "lapsed", "cancelled"]
 ReviewReason = Literal["trigger", "weekly_review"]
+Figures = Annotated[dict[str, PriceText], AtMost()]
 
 
 class EmergencyCheck(Event):
@@ -18,16 +20,20 @@ class EmergencyCheck(Event):
 
     type: Literal["emergency_check"] = "emergency_check"
     triggered: bool
-    groups: tuple[str, ...] = Field(description="Those that moved beyond their range.")
-    moves: dict[str, PriceText]
-    ranges: dict[str, PriceText]
+    groups: Names = Field(description="Those that moved beyond their range.")
+    groups_count: Count = None
+    moves: Figures
+    moves_count: Count = None
+    ranges: Figures
+    ranges_count: Count = None
     declared_by: str | None = None
     declared_why: str | None = None
-    silent_sources: tuple[str, ...] = ()
-    blind: tuple[str, ...] = Field(
-        (), description="Groups whose leading month has not traded in the day session."
-    )
-    judged_on_index: tuple[str, ...] = Field((), description="Those of them whose move is their index's.")
+    silent_sources: Names = ()
+    silent_sources_count: Count = None
+    blind: Names = Field((), description="Groups whose leading month has not traded in the day session.")
+    blind_count: Count = None
+    judged_on_index: Names = Field((), description="Those of them whose move is their index's.")
+    judged_on_index_count: Count = None
 
 
 class SpanTrigger(Event):
@@ -41,12 +47,15 @@ class SpanTrigger(Event):
     stage: TriggerStage
     move: PriceText
     threshold: PriceText
-    affected_groups: tuple[str, ...]
+    affected_groups: Names
+    affected_groups_count: Count = None
     time: JapanTime
     effective_on: date | None = None
     deposit_on: date | None = None
-    not_recalculated: dict[str, str] = Field(default={}, description="Affected group -> why not.")
-    silent_sources: tuple[str, ...] = ()
+    not_recalculated: Causes = Field(default={}, description="Affected group -> why not.")
+    not_recalculated_count: Count = None
+    silent_sources: Names = ()
+    silent_sources_count: Count = None
     cause: str | None = Field(None, description="When `cancelled`: the print that the breach had rested on.")
 
 
@@ -60,9 +69,12 @@ class ParameterChange(Event):
     group: str = Field(description="A group, or A/B for a spread between two.")
     reason: ReviewReason
     effective_on: date
-    old: dict[str, PriceText]
-    new: dict[str, PriceText]
-    kept: dict[str, str] = Field(default={}, description="Parameter -> why it could not be recalculated.")
+    old: Figures
+    old_count: Count = None
+    new: Figures
+    new_count: Count = None
+    kept: Causes = Field(default={}, description="Parameter -> why it could not be recalculated.")
+    kept_count: Count = None
 
 
 class ParameterImpact(Event):
@@ -72,7 +84,7 @@ class ParameterImpact(Event):
     keyed_by = "participant"
 
     type: Literal["parameter_impact"] = "parameter_impact"
-    participant: str
+    participant: Name
     effective_on: date
     margin_before: int | None
     margin_after: int | None

@@ -1,11 +1,12 @@
 """Records that depend on when they were made. They have no id, and no result depends on them."""
 
 from datetime import date
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from models.events.base import JapanTime, PriceText, Record
+from models.events.bounds import LONGEST_KEY, AtMost, Bounded, Count, Limited, Name
 from models.rulebook import Cutoff
 
 
@@ -23,7 +24,7 @@ class Projection(_Projected):
     keyed_by = "participant"
 
     type: Literal["projection"] = "projection"
-    participant: str
+    participant: Name
     requirement: int | None
     deposited: int
     shortfall: int | None
@@ -37,7 +38,7 @@ class ProjectionWarning(_Projected):
     keyed_by = "participant"
 
     type: Literal["projection_warning"] = "projection_warning"
-    participant: str
+    participant: Name
     level: float
     requirement: int
     deposited: int
@@ -56,8 +57,8 @@ class GroupMove(_Projected):
     range: PriceText
 
 
-class SourceHealth(BaseModel):
-    source: str = Field(description="topic/partition")
+class SourceHealth(Bounded):
+    source: Annotated[str, Limited(LONGEST_KEY, is_plain=True)] = Field(description="topic/partition")
     clock: JapanTime | None
     lag_records: int
     idle_seconds: float
@@ -73,7 +74,8 @@ class FeedHealth(Record):
 
     type: Literal["feed_health"] = "feed_health"
     sent_at: JapanTime
-    sources: tuple[SourceHealth, ...]
+    sources: Annotated[tuple[SourceHealth, ...], AtMost(1000)]
+    sources_count: Count = None
 
 
 class Progress(Record):
