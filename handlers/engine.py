@@ -12,6 +12,8 @@ from handlers.intake.days import OpenDay, OpenDays
 from handlers.intake.records import InputRecord
 from handlers.intake.router import Router
 from handlers.intake.source import Position, Source, Tolerances
+from handlers.isolation.halting import Halted
+from handlers.isolation.local_logs import LocalLogs
 from handlers.machines import Machines
 from handlers.opening import known_on, plan_opening
 from handlers.output import Output, Stage
@@ -60,6 +62,7 @@ class Engine:
         self._parked = state.parked
         self._source.parked_from = state.parked_from
         self._alerts_raised = state.alerts_raised
+        self._logs = LocalLogs(self.machines)
         self.on_progress: Callable[[], None] = lambda: None
 
     @property
@@ -85,6 +88,10 @@ class Engine:
     @property
     def clock_us(self) -> int:
         return self._source.clock_us
+
+    @property
+    def halts(self) -> list[Halted]:
+        return self._logs.halts
 
     def known_on(self, day: date) -> Directory | None:
         return known_on(day, self._records[-1].directory.value if self._records else None)
@@ -163,9 +170,7 @@ class Engine:
                 yield from (record for record in details if isinstance(record, Event))
             if not frames:
                 return
-            stage, shard, frame = frames.popleft()
-            out = Output()
-            self.machines.of(stage, shard).apply(frame, out)
+            out = self._logs.take(*frames.popleft())
 
     def _is_news(self, event: Event) -> bool:
         """Some alerts are raised again by each message that bears them out."""

@@ -252,6 +252,21 @@ class Snapshot(_Frame, frozen=True):
     is_called_off: bool = False  # a rerun has found that there was no emergency, so nobody is called
 
 
+class Resumption(_Frame, frozen=True):
+    """Settlement to every market and books shard: an operator's `resume`."""
+
+    day: date
+    command: str  # its fingerprint
+    name: str | None
+    discard: bool
+
+
+class Skip(_Frame, frozen=True):
+    """Settlement to one shard: an operator's `skip_frame`. A halted shard looks ahead in its log for it."""
+
+    order: Order
+
+
 Frame = (Batch | Nudge | Orders | OrdersDone | MarketOpening | BooksOpening | Watch | Seal | Snapshot) | (
-    Reseal | Findings | FillBands
+    Reseal | Findings | FillBands | Resumption | Skip
 )

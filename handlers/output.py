@@ -22,6 +22,11 @@ class Output:
     # Made only when read, after the calls have gone. They must refer to nothing that can change.
     details: list[Iterable[Record]] = field(default_factory=list)
 
+    def extend(self, other: "Output") -> None:
+        self.frames += other.frames
+        self.events += other.events
+        self.details += other.details
+
     def broadcast(self, stage: Stage, shards: int, frame: Frame) -> None:
         self.frames += [(stage, shard, frame) for shard in range(shards)]
 

@@ -12,7 +12,7 @@ from handlers.engine import Engine, EngineState
 from marginwatch.files.day_folder import folder_digest, read_day_folder, trading_day_of
 from marginwatch.files.day_folder.layout import FEED_FILE
 from marginwatch.files.feed_lines import line_batches
-from models.errors import InputError
+from models.errors import InputError, ServiceError
 from models.events import Event
 
 STATE_FILE = "state.bin"
@@ -30,6 +30,8 @@ def replay_days(
         yield from opening
         with (folder / FEED_FILE).open("rb") as feed:
             yield from engine.feed(chain.from_iterable(line_batches(feed)), FEED_FILE)
+        for halt in engine.halts:
+            raise ServiceError(f"{folder}: {halt}; in a replay, add `--print` and put that line in the feed")
 
 
 def _opening(folder: Path, engine: Engine, rulebook_overlay: str | None) -> Iterator[Event]:

@@ -51,3 +51,4 @@ class SealedCandidates(Struct, frozen=True):
     indices: dict[str, IndexCandidates] = {}  # by group
     spreads: dict[str, dict[str, Print]] = {}  # near -> far -> the last spread trade
     minutes: MinutePrints | None = None  # None on a day begun by a release that kept none
+    set_aside: tuple[str, ...] = ()  # instruments and indices whose prints are not known

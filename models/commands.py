@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
-from models.messages import LARGEST_YEN, Name, PriceOrZero, Time, Yen
+from models.messages import LARGEST_YEN, Name, PriceOrZero, Seq, Time, Yen
 from models.reference import ParameterName
 from models.rulebook import Cutoff
 
@@ -71,4 +71,23 @@ class Rerun(_Command):
     )
 
 
-Command = OverridePrice | DeclareEmergency | ChangeParameter | SetAddOn | Rerun
+class Resume(_Command):
+    """Takes in again what has been set aside. Whatever still fails stays aside."""
+
+    type: Literal["resume"]
+    name: Name | None = Field(None, description="A participant, instrument or index. Null means all.")
+    discard: bool = Field(
+        False, description="Goes on without a participant's messages, openings and runs that still fail."
+    )
+
+
+class SkipFrame(_Command):
+    """Lets a halted shard go past the frame that halts it. What that frame says is then never counted."""
+
+    type: Literal["skip_frame"]
+    stage: Literal["market", "settlement", "books"]
+    shard: Annotated[int, Field(ge=0, lt=2**31)]
+    offset: Seq = Field(description="As the `shard_halted` alert gives it.")
+
+
+Command = OverridePrice | DeclareEmergency | ChangeParameter | SetAddOn | Rerun | Resume | SkipFrame

@@ -13,6 +13,10 @@ class ServiceError(RuntimeError):
     """A server or the machine failed us. The text says which, and what to try."""
 
 
+class Unavailable(ServiceError):
+    """There is no true answer for now, but there may be one later."""
+
+
 def describe_invalid(error: ValidationError, *, skip_levels: int = 0) -> str:
     """One line of `field: cause`, without the values, which may be huge or secret."""
     faults = [

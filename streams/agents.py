@@ -16,7 +16,7 @@ from streams import topics
 from streams.admin import Layout
 from streams.checkpoints import CheckpointWriter, ShardState, newest_manifest
 from streams.log_reader import through_outages
-from streams.recovery import changelog_entries, latest_state
+from streams.recovery import changelog_entries, latest_state, machine_saved_in
 from streams.settings import KafkaSettings
 from streams.shard_runner import Services, ShardRunner
 from streams.tasks import cancel_until_done
@@ -49,11 +49,17 @@ class Agents:
         return self._recovered_generation == self.app.consumer_generation_id and not self.app.rebalancing
 
     @property
+    def halted(self) -> str | None:
+        """Why a shard needs a person. The worker is not ready, but it is not stuck: its other shards run."""
+        return "; ".join(filter(None, (runner.trouble for runner in self.runners.values()))) or None
+
+    @property
     def recovery_progress(self) -> int:
         return defences.changelog_read(self.app)
 
     async def close(self) -> None:
-        self.runners.clear()
+        while self.runners:
+            self.runners.popitem()[1].retire()
         await cancel_until_done(*self._tasks)
 
     def _die(self, error: BaseException) -> None:
@@ -94,7 +100,7 @@ class Agents:
     async def _reassign(self, assigned: set[TopicPartition], generation: int) -> None:
         async with self._reassigning:
             for log in self.runners.keys() - assigned:
-                del self.runners[log]
+                self.runners.pop(log).retire()
                 await cancel_until_done(self._publishing.pop(log))
                 defences.forget_shard(self._tables[self._stages[log.topic]], log.partition)
             for log in sorted(assigned):
@@ -126,7 +132,8 @@ class Agents:
             await cancel_until_done(self._publishing.pop(log))
         if self._vet is not None:
             await self._vet(stage, log, state)
-        runner = self.runners[log] = ShardRunner(stage, log, state, writer, services)
+        rebuild = partial(machine_saved_in, entries, stage, shard)
+        runner = self.runners[log] = ShardRunner(stage, log, state, writer, services, rebuild)
         self._publishing[log] = self._watched(runner.publish_details())
 
     def _watched(self, work: Coroutine[Any, Any, None]) -> "asyncio.Task[None]":

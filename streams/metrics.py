@@ -13,6 +13,10 @@ INPUT_LAG = Gauge("marginwatch_input_lag_records", "Records not yet read.", ["so
 INPUT_CLOCK = Gauge("marginwatch_input_clock_seconds", "The partition's clock, since 1970.", ["source"])
 INPUT_PARKED = Gauge("marginwatch_input_parked_messages", "Waiting for their day to open.", ["source"])
 STAGE_LAG = Gauge("marginwatch_stage_lag_records", "Frames not yet applied.", ["stage", "shard"])
+HALTED = Gauge(
+    "marginwatch_shard_halted", "1 if it cannot pass a frame, or cannot be saved.", ["stage", "shard"]
+)
+SET_ASIDE = Gauge("marginwatch_set_aside", "Participants, instruments and indices.", ["stage", "shard"])
 SKIPPED = Counter("marginwatch_refetched_records", "Frames that Faust skipped, and we fetched.", ["stage"])
 CUTOFF_LATENCY = Histogram(
     "marginwatch_cutoff_latency_seconds",

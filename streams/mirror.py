@@ -8,14 +8,18 @@ from typing import Any, TypeVar
 
 from aiokafka import TopicPartition
 
+from handlers.faults import Fault, attempt
+from handlers.isolation.guard import Guard
+from handlers.isolation.halting import Halted
 from handlers.machines import Machine, Machines
-from models.errors import ServiceError
+from handlers.market.shard import MarketShard
+from models.errors import InputError, ServiceError, Unavailable
 from streams import topics
 from streams.admin import Layout, ensure_topics
 from streams.checkpoints import ShardState
 from streams.clients import consumer
 from streams.log_reader import log_reader
-from streams.recovery import changelog_entries, latest_state, step
+from streams.recovery import Standstill, changelog_entries, latest_state, machine_saved_in, step
 from streams.settings import KafkaSettings
 from streams.tasks import cancel_until_done
 from streams.workshop import Workshop
@@ -33,13 +37,31 @@ class Mirror:
         self._settings, self._layout = settings, layout
         self._machines = Machines.new(layout.shards("market"), layout.shards("books"))
         self._states: dict[TopicPartition, ShardState[Machine]] = {}
+        self._guards: dict[TopicPartition, Guard] = {}
+        self._standstills: dict[TopicPartition, Standstill] = {}
         self._workshop = Workshop()
 
     async def query(self, question: Callable[[Machines], _Result]) -> _Result:
         """Runs between frames, off the event loop. It must change nothing."""
         if self.failure is not None:
             raise ServiceError(f"the copy of the service's state has stopped: {self.failure}")
-        return await self._workshop.run(partial(question, self._machines))
+        return await self._workshop.run(partial(self._answer, question))
+
+    def _answer(self, question: Callable[[Machines], _Result]) -> _Result:
+        for standstill in self._standstills.values():
+            raise Unavailable(f"the books are not up to date: {standstill.halt}")
+        answer = attempt(partial(question, self._machines))
+        if not isinstance(answer, Fault):
+            return answer
+        if isinstance(answer.error, InputError):
+            raise answer.error
+        # Reading a market counts the prints that were waiting, and one of them may have failed half way.
+        for log, guard in self._guards.items():
+            if isinstance(guard.machine, MarketShard):
+                guard.rebuild()
+                self._states[log].machine = guard.machine
+                self._machines.put(guard.machine)
+        raise Unavailable(f"the books cannot be read just now: {answer}") from answer.error
 
     async def follow(self) -> None:
         try:
@@ -64,6 +86,8 @@ class Mirror:
                     entries = await changelog_entries(reader, changelog)
                     state = await self._workshop.run(partial(latest_state, stage, log.partition, entries))
                     self._states[log] = state
+                    rebuild = partial(machine_saved_in, entries, stage, log.partition)
+                    self._guards[log] = Guard(stage, log.partition, state.machine, rebuild)
                     self._machines.put(state.machine)
             return await reader.ends(self._states)
 
@@ -73,17 +97,40 @@ class Mirror:
             for log, state in self._states.items():
                 client.seek(log, state.position)
             while True:
-                if all(self._states[log].position >= end for log, end in ends.items()):
+                if all(self._read_until(log) >= end for log, end in ends.items()):
                     self.caught_up.set()
                 fetched = await client.getmany(timeout_ms=_POLL_MS, max_records=_RECORDS_AT_ONCE)
                 if fetched:
-                    await self._workshop.run(partial(self._apply, fetched))
+                    for log in await self._workshop.run(partial(self._apply, fetched)):
+                        client.seek(log, self._states[log].position)
 
-    def _apply(self, fetched: dict[TopicPartition, list[Any]]) -> None:
+    def _read_until(self, log: TopicPartition) -> int:
+        standstill = self._standstills.get(log)
+        return standstill.looked_until if standstill else self._states[log].position
+
+    def _apply(self, fetched: dict[TopicPartition, list[Any]]) -> list[TopicPartition]:
+        """The logs to be read again, from just past a frame that has been skipped."""
+        skipped = []
         for log, records in fetched.items():
-            for record in records:
-                step(self._states[log], record.value, record.timestamp)
+            if any(self._take(log, record.value, record.timestamp) for record in records):
+                skipped.append(log)
+            self._guards[log].faults.clear()
+            self._machines.put(self._states[log].machine)
             self.version += len(records)
+        return skipped
+
+    def _take(self, log: TopicPartition, record: bytes, stamp_ms: int) -> bool:
+        """True if the record ends a halt."""
+        state = self._states[log]
+        if log not in self._standstills:
+            try:
+                step(state, record, stamp_ms, self._guards[log])
+            except Halted as halt:
+                self._standstills[log] = Standstill(halt, state, record, stamp_ms)
+        elif self._standstills[log].look_at(record, stamp_ms):
+            del self._standstills[log]
+            return True
+        return False
 
 
 @asynccontextmanager

@@ -2,14 +2,18 @@
 
 import zlib
 from collections.abc import Mapping
+from functools import partial
 
 from aiokafka import TopicPartition
 
-from handlers.codec import decode
+from handlers.codec import decode, decode_apart
+from handlers.faults import Fault, attempt
 from handlers.frames import Frame
+from handlers.isolation.guard import Guard, NeedsTime
+from handlers.isolation.halting import Halted
 from handlers.machines import Machine, new_machine
 from handlers.output import Output, Stage
-from streams.checkpoints import ShardState, newest_manifest, restored
+from streams.checkpoints import Image, ShardState, newest_manifest, restored
 from streams.log_reader import LogReader
 from streams.wire import Joiner
 
@@ -22,6 +26,16 @@ def latest_state(
     if manifest is None or manifest.position <= state.position:
         return state
     return restored(manifest, entries, type(state.machine))
+
+
+def machine_saved_in(entries: Mapping[bytes, bytes], stage: Stage, shard: int) -> Machine:
+    return latest_state(stage, shard, entries).machine
+
+
+def machine_in(image: Image, kind: type[Machine]) -> Machine:
+    root = image.root or image.parts[image.root_digest]
+    state: ShardState[Machine] = decode_apart(root, image.parts, ShardState[kind])  # type: ignore[valid-type]
+    return state.machine
 
 
 async def changelog_entries(reader: LogReader, changelog: TopicPartition) -> dict[bytes, bytes]:
@@ -40,10 +54,55 @@ async def changelog_entries(reader: LogReader, changelog: TopicPartition) -> dic
     return entries
 
 
-def step(state: ShardState[Machine], record: bytes, stamp_ms: int) -> Output:
-    out, data = Output(), state.joiner.add(record, stamp_ms)
-    if data is not None:
-        state.machine.apply(decode(data, Frame), out)
+def step(
+    state: ShardState[Machine],
+    record: bytes,
+    stamp_ms: int,
+    guard: Guard | None = None,
+    is_hurried: bool = False,
+) -> Output:
+    """With a guard it may raise Halted or NeedsTime, and the record can then be given again."""
+    out, unjoined = Output(), state.joiner.partial
+    data = attempt(partial(state.joiner.add, record, stamp_ms))
+    try:
+        if isinstance(data, Fault):
+            raise guard.halt(state.position, None, data) if guard else data.error
+        if data is not None and guard is not None:
+            out = guard.apply(data, state.position, is_hurried=is_hurried)
+        elif data is not None:
+            state.machine.apply(decode(data, Frame), out)
+    except (Halted, NeedsTime):
+        state.joiner.partial = unjoined
+        raise
+    finally:
+        state.machine = guard.machine if guard else state.machine
+    _move_on(state, record)
+    return out
+
+
+class Standstill:
+    """A halted shard looks through the rest of its log for the order to go past. So will any successor."""
+
+    def __init__(self, halt: Halted, state: ShardState[Machine], record: bytes, stamp_ms: int) -> None:
+        self.halt, self.looked_until = halt, state.position + 1
+        self._state, self._record, self._stamp_ms = state, record, stamp_ms
+        self._joiner = Joiner()
+
+    def look_at(self, record: bytes, stamp_ms: int) -> Output | None:
+        """What to publish, if this next record is that order. The state is then past the frame."""
+        self.looked_until += 1
+        skipped = attempt(partial(self._skipped_by, record, stamp_ms))
+        if not isinstance(skipped, Output):
+            return None
+        attempt(partial(self._state.joiner.add, self._record, self._stamp_ms))  # its other pieces go too
+        _move_on(self._state, self._record)
+        return skipped
+
+    def _skipped_by(self, record: bytes, stamp_ms: int) -> Output | None:
+        data = self._joiner.add(record, stamp_ms)
+        return None if data is None else self.halt.skipped_by(decode(data, Frame))
+
+
+def _move_on(state: ShardState[Machine], record: bytes) -> None:
     state.position += 1
     state.last_record = zlib.crc32(record)
-    return out

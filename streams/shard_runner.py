@@ -1,26 +1,33 @@
 """Runs one machine over its log: every record once and in order, and nothing saved before it is published."""
 
 import asyncio
+import logging
 from collections import deque
 from collections.abc import AsyncIterator, Iterator
-from contextlib import aclosing, asynccontextmanager
+from contextlib import aclosing, asynccontextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, islice
+from math import inf
 from time import monotonic, process_time, thread_time
 
 from aiokafka import TopicPartition
 
+from handlers.aside import alert_of
+from handlers.faults import Fault, attempt
 from handlers.frames import Findings
+from handlers.isolation.guard import Guard, NeedsTime, Rebuild
+from handlers.isolation.halting import NO_DAY, Halted
+from handlers.isolation.resuming import names_aside
 from handlers.machines import Machine
 from handlers.output import Output, Stage
 from models.errors import ServiceError
-from models.events import Record
+from models.events import Event, Record
 from streams import metrics
 from streams.checkpoints import CheckpointWriter, Image, ShardState
 from streams.log_reader import LogReader
 from streams.publisher import Parcel, Publisher
-from streams.recovery import step
+from streams.recovery import Standstill, machine_in, step
 from streams.stopwatch import CutoffStopwatch
 from streams.workshop import Workshop
 
@@ -29,6 +36,8 @@ _SHORTEST_SAVE_INTERVAL_S, _LONGEST_SAVE_INTERVAL_S = 1.0, 10.0
 _WORK_PER_SAVE = 200  # a worker has several shards, and each save holds all of them up
 _SAVED_BYTES_PER_S = 100_000  # recovery reads all that compaction has not yet removed
 _BURST_BYTES, _QUIET_S = 100_000, 0.1
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -46,6 +55,7 @@ class ShardRunner:
         state: ShardState[Machine],
         writer: CheckpointWriter,
         services: Services,
+        rebuild: Rebuild | None = None,
     ) -> None:
         self.stage, self.log, self.state, self.writer = stage, log, state, writer
         self._lock = asyncio.Lock()
@@ -57,6 +67,19 @@ class ShardRunner:
         self._save_interval_s = _SHORTEST_SAVE_INTERVAL_S
         self._burst_bytes = 0
         self._stopwatch = CutoffStopwatch(state.machine)
+        self._guard = Guard(stage, log.partition, state.machine, rebuild)
+        self._standstill: Standstill | None = None
+        self._unsaved_for: str | None = None
+        self._measure()
+
+    @property
+    def trouble(self) -> str | None:
+        """Why a person is needed. Ending the worker would not help."""
+        return str(self._standstill.halt) if self._standstill else self._unsaved_for
+
+    def retire(self) -> None:
+        for gauge in (metrics.HALTED, metrics.SET_ASIDE):
+            gauge.remove(self.stage, self.log.partition)
 
     @property
     def is_busy(self) -> bool:
@@ -66,11 +89,12 @@ class ShardRunner:
         """Faust may repeat records, or skip them."""
         async with self._turn():
             await self._fetch_up_to(offset)
-            if offset == self.state.position:
+            if offset == self.state.position and not self._standstill:
                 await self._apply(record, stamp_ms)
 
     async def catch_up(self, end: int) -> None:
         async with self._turn():
+            await self._look_for_skip(end)
             await self._fetch_up_to(end)
 
     def rewrite_with(self, writer: CheckpointWriter) -> None:
@@ -87,7 +111,12 @@ class ShardRunner:
             return 0.0
         async with self._turn():
             image, cost_s = await self._services.workshop.run(partial(_timed_image, self.state))
-            self._imaged_position, self._imaged_at = image.position, monotonic()
+            self._imaged_position, self._imaged_at = self.state.position, monotonic()
+            await self._note_saving(image)
+            if isinstance(image, Fault):
+                self._burst_bytes, self._save_interval_s = 0, _LONGEST_SAVE_INTERVAL_S
+                return cost_s
+            self._guard.rebase(partial(machine_in, image, type(self.state.machine)), image.root_bytes)
             if is_burst_over:
                 self._burst_bytes = 0
             earned_s = max(cost_s * _WORK_PER_SAVE, image.root_bytes / _SAVED_BYTES_PER_S)
@@ -120,7 +149,7 @@ class ShardRunner:
         self._lock.release()
 
     async def _fetch_up_to(self, end: int) -> None:
-        if end <= self.state.position:
+        if end <= self.state.position or self._standstill:
             return
         async with aclosing(self._services.reader.read(self.log, self.state.position, end)) as records:
             async for record in records:
@@ -128,16 +157,74 @@ class ShardRunner:
                     break
                 metrics.SKIPPED.labels(self.stage).inc()
                 await self._apply(record.value, record.timestamp)
+                if self._standstill:
+                    return
         if self.state.position != end:
             raise ServiceError(
                 f"{self.log.topic} partition {self.log.partition} has lost offset {self.state.position}, "
                 "which the last checkpoint needs; no worker ran within the topic's retention"
             )
 
-    async def _apply(self, record: bytes, stamp_ms: int) -> None:
-        services, work = self._services, partial(self._step, record, stamp_ms)
+    async def _look_for_skip(self, end: int) -> None:
+        if (standstill := self._standstill) is None:
+            return
+        async with aclosing(self._services.reader.read(self.log, standstill.looked_until, end)) as records:
+            async for record in records:
+                if skipped := standstill.look_at(record.value, record.timestamp):
+                    self._standstill = None
+                    await self._tell(skipped.events)
+                    return
+
+    async def _note_saving(self, image: Image | Fault) -> None:
+        """The log still has what a checkpoint would, so calls go on meanwhile."""
+        was_unsaved, self._unsaved_for = self._unsaved_for, None
+        if isinstance(image, Fault):
+            subject = f"{self.stage}/{self.log.partition}"
+            self._unsaved_for = detail = (
+                f"{subject} runs on, but its checkpoint cannot be made: {image}. "
+                "Start a mended release within the retention of its log"
+            )
+            if not was_unsaved:
+                self._guard.faults.append(image)
+                day = max(self.state.machine.days, default=NO_DAY)
+                await self._tell([alert_of(day, "shard_halted", subject, detail)])
+        self._measure()
+
+    async def _tell(self, events: list[Event]) -> None:
+        self._log_faults(self.state.position)
+        metrics.count_events(events)
+        await self._services.publisher.send(self._services.publisher.parcel(events=events))
+        self._measure()
+
+    def _log_faults(self, offset: int) -> None:
+        while self._guard.faults:
+            place = {"stage": self.stage, "shard": self.log.partition, "offset": offset}
+            _log.error("a shard met a fault", exc_info=self._guard.faults.pop(0).error, extra=place)
+
+    def _measure(self) -> None:
+        labels = self.stage, self.log.partition
+        metrics.HALTED.labels(*labels).set(self.trouble is not None)
+        metrics.SET_ASIDE.labels(*labels).set(len(names_aside(self.state.machine)))
+
+    async def _stepped(self, record: bytes, stamp_ms: int) -> tuple[Output, Parcel]:
         # Prints are quick, and a hop to the thread would put them behind a cut-off.
-        out, parcel = work() if self.stage == "market" else await services.workshop.run_step(work)
+        if self.stage == "market":
+            with suppress(NeedsTime):
+                return self._step(record, stamp_ms, True)
+        return await self._services.workshop.run_step(partial(self._step, record, stamp_ms, False))
+
+    async def _apply(self, record: bytes, stamp_ms: int) -> None:
+        services, machine = self._services, self.state.machine
+        try:
+            out, parcel = await self._stepped(record, stamp_ms)
+        except Halted as halt:
+            self._standstill = Standstill(halt, self.state, record, stamp_ms)
+            await self._tell(halt.told().events)
+            return
+        if self.state.machine is not machine:
+            self._log_faults(self.state.position - 1)
+            self._measure()
+            self._imaged_at = -inf  # so that a mended release is unlikely to meet this frame again
         self._applied_at_idle_s = _idle_s()
         self._burst_bytes += len(record)
         if out.details or not all(isinstance(frame, Findings) for _, _, frame in out.frames):
@@ -147,8 +234,8 @@ class ShardRunner:
             self._queue(chain.from_iterable(out.details))
         self._stopwatch.note(self.state.machine, stamp_ms)
 
-    def _step(self, record: bytes, stamp_ms: int) -> tuple[Output, Parcel]:
-        out = step(self.state, record, stamp_ms)
+    def _step(self, record: bytes, stamp_ms: int, is_hurried: bool) -> tuple[Output, Parcel]:
+        out = step(self.state, record, stamp_ms, self._guard, is_hurried)
         metrics.count_events(out.events)
         return out, self._services.publisher.parcel(out.frames, out.events)
 
@@ -167,6 +254,6 @@ def _idle_s() -> float:
     return monotonic() - process_time()
 
 
-def _timed_image(state: ShardState[Machine]) -> tuple[Image, float]:
+def _timed_image(state: ShardState[Machine]) -> tuple[Image | Fault, float]:
     begun = thread_time()
-    return Image.of(state), thread_time() - begun
+    return attempt(partial(Image.of, state)), thread_time() - begun

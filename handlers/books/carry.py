@@ -56,8 +56,9 @@ def restated_balances(day: date, close: Snapshot, carried: Book, opened: Book) -
 
 def _unlisted(standing: Standing) -> tuple[list[str], csr_array]:
     names = sorted({name for held in standing.unlisted.values() for name in held})
+    column_of = {name: column for column, name in enumerate(names)}
     entries = [
-        (row, names.index(name), net) for row, held in standing.unlisted.items() for name, net in held.items()
+        (row, column_of[name], net) for row, held in standing.unlisted.items() for name, net in held.items()
     ]
     rows, columns, nets = np.array(entries, np.int64).reshape(-1, 3).T
     places = rows.astype(np.int32), columns.astype(np.int32)

@@ -1,6 +1,8 @@
 """A call from its issue until it is met, in event time."""
 
+from collections.abc import Container
 from datetime import date
+from itertools import filterfalse
 
 from msgspec import Struct
 
@@ -77,10 +79,13 @@ class CallLives(Struct):
         self.calls = {name: calls for name, calls in kept.items() if calls}
         self.stirred = dict.fromkeys(name for name in self.stirred if name in self.calls)
 
-    def advance(self, clock_us: int, days: dict[date, BookDay], out: Output) -> None:
+    def advance(
+        self, clock_us: int, days: dict[date, BookDay], out: Output, set_aside: Container[str] = ()
+    ) -> None:
+        """An account that is `set_aside` may have paid unseen, so its calls stand still."""
         is_deadline = clock_us >= self.next_deadline_us
         accounts, self.stirred = list(self.calls if is_deadline else self.stirred), {}
-        for account in accounts:
+        for account in filterfalse(set_aside.__contains__, accounts):
             for call in self.calls[account]:
                 self._follow(account, call, min(clock_us, call.ends_us), days, out)
             self.calls[account] = [

@@ -1,6 +1,7 @@
 """Margins a shard's accounts on one snapshot of the market."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,8 @@ from handlers.books.standing import Standing, standing_at
 from handlers.frames import Snapshot
 from handlers.markets import market_of, model_of
 from handlers.output import Output
-from models.events import ParameterImpact, PositionExpired, Record, event_id
+from handlers.withholding import withholding
+from models.events import Event, ParameterImpact, PositionExpired, Record, event_id
 from models.events.margins import ExpiryOutcome
 from models.margin import Assessment, MarginModel, assess, margin_model, value_collateral
 from models.market import Market
@@ -78,6 +80,22 @@ def report_incomplete(run: Run, out: Output) -> None:
 
 
 def detail_events(run: Run) -> Iterator[Record]:
+    def of_participant(number: int) -> Iterator[Event]:
+        before, standing = (each.of_participant(number) for each in (run.before_expiry, run.standing))
+        assessment = assessed(standing, run.model, snapshot.cutoff)
+        return _details(Run(snapshot, before, standing, run.model, assessment))
+
+    snapshot, participants = run.snapshot, run.standing.accounts.participants
+    return withholding(
+        snapshot.day,
+        f"margin events of the {snapshot.cutoff} run",
+        snapshot.revision,
+        partial(_details, run),
+        lambda: ((name, partial(of_participant, number)) for number, name in enumerate(participants)),
+    )
+
+
+def _details(run: Run) -> Iterator[Event]:
     snapshot = run.snapshot
     yield from run.assessment.events(snapshot.revision, snapshot.silent_sources, run.missing)
     yield from _expiries(run)

@@ -1,11 +1,16 @@
 """The books stage's machine, for one share of the participants."""
 
+from collections import ChainMap
+from collections.abc import Iterator
 from datetime import date
+from functools import partial
 from itertools import chain
 from typing import Literal
 
 from msgspec import Struct, field, structs
 
+from handlers.aside import Episodes
+from handlers.books.aside import ParticipantAside, divert, leave_out_of
 from handlers.books.book import NO_BOOK, Book, columns_of
 from handlers.books.booking import Booking
 from handlers.books.calls import issue_calls
@@ -15,13 +20,15 @@ from handlers.books.fill_cancels import FillCancels
 from handlers.books.ledger import Deferred, Ledger
 from handlers.books.life import CallLives
 from handlers.books.merging import book_disagreements, merged_book, with_trades
+from handlers.books.parting import book_of
 from handlers.books.runs import detail_events, margin_run, report_incomplete
 from handlers.clocks import ShardClock, late_event
 from handlers.codec import Packed
 from handlers.frames import Batch, BooksOpening, FillBands, Findings, Frame, Nudge, OrdersDone, Snapshot
 from handlers.output import Output
 from handlers.rows import FILL, Rows
-from models.events import Progress
+from handlers.withholding import withholding
+from models.events import Event, Progress
 from models.japan_time import at_us
 from models.rulebook import Cutoff
 
@@ -36,6 +43,8 @@ class BooksShard(Struct):
     commands_confirmed: int = 0
     first_day_kept: date = date.min
     deferred: dict[str, Deferred] = {}
+    aside: dict[str, ParticipantAside] = {}
+    episodes: Episodes = field(default_factory=Episodes)
 
     def __post_init__(self) -> None:
         for book in self.days.values():
@@ -43,6 +52,8 @@ class BooksShard(Struct):
                 book.entries.earlier_until_us = self.clock.newest_us
 
     def apply(self, frame: Frame, out: Output) -> None:
+        if self.aside:
+            frame = divert(self, frame)
         match frame:
             case Batch():
                 for day, rows in frame.days.items():
@@ -66,11 +77,13 @@ class BooksShard(Struct):
         for day in sorted(self.days):
             self._report_findings(day, out, is_end=isinstance(frame, Nudge))
         while self.waiting and self._is_due(self.waiting[0]):
+            leave_out_of(self, self.waiting[0], out)
             self._run(self.waiting.pop(0), out)
         if self.commands_confirmed >= self.clock.commands_seen and not any(
             run.late_scope for run in self.waiting
         ):
-            self.lives.advance(self._life_clock_us(), self.days, out)
+            held = ChainMap(*(each.accounts for each in self.aside.values())) if self.aside else ()
+            self.lives.advance(self._life_clock_us(), self.days, out, held)
 
     def _day(self, day: date) -> BookDay:
         return self._ledger.day(day)
@@ -148,7 +161,7 @@ class BooksShard(Struct):
                 book = merged_book(book, opening.given.read_once())
                 book = with_trades(book, day.taken_back.get(count, {}), close.expiring)
             if day.book is None:
-                out.details.append(book_disagreements(date_, carried, book))
+                out.details.append(_disagreements(date_, carried, book))
                 self._report(date_, "opening", day.openings[-1].revision, out)
             self._set_book(day, book)
             day.restated = restated_balances(date_, close, carried, book)
@@ -194,3 +207,20 @@ class BooksShard(Struct):
         out.details.append(
             [Progress(trading_day=day, step=step, revision=revision, shard=shard, shards=self.shards + 1)]
         )
+
+
+def _disagreements(day: date, carried: Book, merged: Book) -> Iterator[Event]:
+    def of_participant(participant: str) -> Iterator[Event]:
+        keeps = {each.name for each in merged.accounts if each.participant == participant}.__contains__
+        return book_disagreements(day, book_of(carried, keeps), book_of(merged, keeps))
+
+    return withholding(
+        day,
+        "disagreements with the folder",
+        1,
+        partial(book_disagreements, day, carried, merged),
+        lambda: (
+            (name, partial(of_participant, name))
+            for name in dict.fromkeys(each.participant for each in merged.accounts)
+        ),
+    )

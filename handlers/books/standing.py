@@ -59,6 +59,23 @@ class Standing:
                 causes[contract.name] = "is held from the day before, but has no previous_settlement"
         return causes
 
+    def of_participant(self, number: int) -> "Standing":
+        rows = np.flatnonzero(self.accounts.participant == number)
+        listed = rows.tolist()
+        return Standing(
+            market=self.market,
+            accounts=AccountColumns([self.accounts.accounts[row] for row in listed]),
+            opening=self.opening[rows],
+            traded=self.traded[rows],
+            paid=self.paid[rows],
+            positions=self.positions[rows],
+            unlisted={new: self.unlisted[old] for new, old in enumerate(listed) if old in self.unlisted},
+            deposited=self.deposited[rows],
+            holdings={new: self.holdings[old] for new, old in enumerate(listed) if old in self.holdings},
+            add_on=self.add_on[rows],
+            holiday_add_on=self.holiday_add_on[rows],
+        )
+
     def after_expiry(self, expiring: dict[str, Decimal]) -> "Standing":
         """Settles in cash, and exercises options into futures. What is delivered is margined once more."""
         market, size = self.market, len(self.market.contracts)

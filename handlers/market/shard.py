@@ -6,9 +6,11 @@ from operator import attrgetter
 
 from msgspec import Struct, field, structs
 
+from handlers.aside import Episodes
 from handlers.clocks import ShardClock
 from handlers.codec import Packed
 from handlers.frames import Batch, Frame, Nudge, Reseal, Seal, Watch
+from handlers.market.aside import NameAside, divert, without_names
 from handlers.market.cancel_review import cancels_for_rerun, report_unmatched, review_cancels
 from handlers.market.day import MarketDay
 from handlers.market.late import count_late
@@ -32,6 +34,8 @@ class MarketShard(Struct):
     revisions: dict[date, int] = {}
     first_day_kept: date = date.min
     reseals: list[Reseal] = []
+    aside: dict[date, dict[str, NameAside]] = {}
+    episodes: Episodes = field(default_factory=Episodes)
 
     def __post_init__(self) -> None:
         for market in self.days.values():
@@ -41,7 +45,17 @@ class MarketShard(Struct):
     def wants_nudge(self) -> bool:
         return any(day.lookout.pending for day in self.days.values())
 
+    def candidates(
+        self, day: date, slot: int, known_by: int, cancels: list[CancelRow] | None = None
+    ) -> SealedCandidates:
+        """Without the names that have a message set aside which could have counted."""
+        shown = self.days[day].candidates(slot, known_by, cancels)
+        names = [name for name, aside in self.aside.get(day, {}).items() if aside.slot <= known_by]
+        return without_names(shown, names) if names else shown
+
     def apply(self, frame: Frame, out: Output) -> None:
+        if self.aside and isinstance(frame, Batch):
+            frame = divert(self, frame)
         match frame:
             case Batch():
                 for day, revision in frame.revisions.items():
@@ -122,6 +136,7 @@ class MarketShard(Struct):
             self.days = {kept: state for kept, state in self.days.items() if kept >= day}
             self.revisions = {kept: revision for kept, revision in self.revisions.items() if kept >= day}
             self.unwatched = {kept: rows for kept, rows in self.unwatched.items() if kept >= day}
+            self.aside = {kept: names for kept, names in self.aside.items() if kept >= day}
 
     def _reseal(self, asked: Reseal, out: Output) -> bool:
         """False if it must wait."""
@@ -143,12 +158,13 @@ class MarketShard(Struct):
         self, market: MarketDay, slot: int, known_by: int, cancels: list[CancelRow] | None = None
     ) -> Seal:
         names = market.watch.instruments.value.judged_in_the_morning if CUTOFFS[slot] == "emergency" else []
-        morning = market.candidates(0, known_by, cancels).instruments if names else {}
+        day = market.watch.day
+        morning = self.candidates(day, 0, known_by, cancels).instruments if names else {}
         return Seal(
-            day=market.watch.day,
+            day=day,
             cutoff=CUTOFFS[slot],
             shard=self.number,
-            candidates=Packed.of(market.candidates(slot, known_by, cancels)),
+            candidates=Packed.of(self.candidates(day, slot, known_by, cancels)),
             breached=tuple(market.lookout.breached),
             silent_sources=self.clock.silent_at(market.watch.runs_us[slot]),
             commands_seen=self.clock.commands_seen,

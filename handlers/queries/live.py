@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from handlers.books.day import BookDay
+from handlers.books.parting import by_participant, day_of
 from handlers.books.standing import standing_at
+from handlers.faults import Fault, attempt
 from handlers.machines import Machines
 from handlers.markets import market_of
 from handlers.queries.days import day_begins_us, scene_of
@@ -39,7 +41,7 @@ class LiveMarket:
         self._add_ons = with_add_ons(prices.start.add_ons, commands)
         self._overrides = overrides_for(commands, CUTOFFS[min(prices.cutoffs_done, DAILY_SLOT)])
         self._shown = joined(
-            [shard.days[day].candidates(DAILY_SLOT) for shard in machines.market if day in shard.days]
+            [shard.candidates(day, DAILY_SLOT, DAILY_SLOT) for shard in machines.market if day in shard.days]
         )
         marks = (mark for shard in machines.books for mark in shard.clock.marks.values())
         self._clock_us = max((mark.clock_us for mark in marks), default=0)
@@ -66,6 +68,26 @@ class LiveMarket:
             model = self.last_model = margin_model(self._market, valuation)
         standing = standing_at(books, DAILY_SLOT, self._market, self._add_ons)
         return scene_of(standing, model, lambda: self.prices, as_of_us=self.as_of_us)
+
+    def scenes(self, books: BookDay, withheld: set[str]) -> list[Scene]:
+        """Assessed already. A participant that cannot be is added to `withheld`, and spoils no other's."""
+
+        def assessed(day: BookDay) -> Scene:
+            scene = self.scene(day)
+            assert scene.assessment is not None
+            return scene
+
+        if not isinstance(whole := attempt(partial(assessed, books)), Fault):
+            return [whole]
+        assert books.book is not None
+        scenes = []
+        for participant, accounts in by_participant(books.book.value.accounts).items():
+            scene = attempt(partial(assessed, day_of(books, accounts.__contains__)))
+            if isinstance(scene, Fault):
+                withheld.add(participant)
+            else:
+                scenes.append(scene)
+        return scenes
 
     def moves(self) -> Iterator[GroupMove]:
         for watched in trigger_moves(self._market):

@@ -1,6 +1,6 @@
 """Live margin: each participant as if the intraday cut-off were now."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from datetime import date
 
 from handlers.queries.scene import Scene
@@ -26,8 +26,14 @@ class Projector:
         self._moves: dict[str, tuple[object, ...]] = {}
 
     def news(
-        self, day: date, scenes: Iterable[Scene], moves: Iterable[GroupMove], level: float
+        self,
+        day: date,
+        scenes: Iterable[Scene],
+        moves: Iterable[GroupMove],
+        level: float,
+        withheld: Container[str] = (),
     ) -> list[Projected]:
+        """Of the participants `withheld`, it says nothing: see `withdrawals`."""
         if day != self._day:
             self._day, self._totals, self._warned, self._moves = day, {}, set(), {}
         records: list[Projected] = []
@@ -37,15 +43,32 @@ class Projector:
                 self._moves[move.group] = said
                 records.append(move)
         for scene in scenes:
-            records += self._participants(day, scene, level)
+            records += self._participants(day, scene, level, withheld)
         return records
 
+    def withdrawals(self, day: date, as_of_us: int, withheld: Iterable[str]) -> Iterator[Projection]:
+        """So that what was last said of these does not stand as the present figure."""
+        for participant in sorted(withheld):
+            if (said := self._totals.pop(participant, None)) is not None:
+                yield Projection(
+                    trading_day=day,
+                    as_of=from_us(as_of_us),
+                    participant=participant,
+                    requirement=None,
+                    deposited=said.deposited,
+                    shortfall=None,
+                    collateral_used=None,
+                    incomplete=True,
+                )
+
     def _participants(
-        self, day: date, scene: Scene, level: float
+        self, day: date, scene: Scene, level: float, withheld: Container[str]
     ) -> Iterator[Projection | ProjectionWarning]:
         whole, as_of = scene.assessment.participants, from_us(scene.as_of_us)
         columns = rows_of(whole.requirement, whole.deposited, whole.shortfall, whole.incomplete_accounts > 0)
         for participant, totals in zip(scene.accounts.participants, map(Totals._make, columns), strict=True):
+            if participant in withheld:
+                continue
             requirement, deposited, shortfall, incomplete = totals
             if self._totals.get(participant) != totals:
                 self._totals[participant] = totals

@@ -102,7 +102,14 @@ class Questions:
             return list
         live = self._live(self._today)
         shards = [copy_of_books(shard.days[live.day]) for shard in self._machines.books]
-        return lambda: projector.news(live.day, map(live.scene, shards), live.moves(), level)
+        withheld = {name for shard in self._machines.books for name in shard.aside}
+
+        def work() -> list[Projected]:
+            scenes = (scene for books in shards for scene in live.scenes(books, withheld))
+            news = projector.news(live.day, scenes, live.moves(), level, withheld)
+            return [*news, *projector.withdrawals(live.day, live.as_of_us, withheld)]
+
+        return work
 
     def run_prices(self, cutoff: Cutoff) -> Work[tuple[Market, Valuation]]:
         day = copy_of_prices(self._machines.settlement.days[self._today])
@@ -113,6 +120,7 @@ class Questions:
 
     def subject_named(self, name: str) -> Work[Subject]:
         """The participant of that name, or else the account."""
+        self._require_not_aside(name, name)
         participants, accounts = self._names(self._today)
         # A name that is listed as typed comes before any that it could stand for.
         if (participant := name if name in accounts else participants.as_known(name)) in participants:
@@ -160,6 +168,7 @@ class Questions:
         participants, holders = self._names(day)
         participant = participant and participants.as_known(participant)
         account = account and holders.as_known(account)
+        self._require_not_aside(participant, account)
         for shard, accounts in enumerate(self._accounts(day)):
             if account is None and participant is not None and participant in accounts.participants:
                 return shard, Subject(participant)
@@ -173,6 +182,12 @@ class Questions:
             zeros_hint(participant or "", participants) if account is None else zeros_hint(account, holders)
         )
         raise InputError(f"there is no {unknown} on {day}{hint}")
+
+    def _require_not_aside(self, participant: str | None, account: str | None) -> None:
+        for shard in self._machines.books:
+            for name, aside in shard.aside.items():
+                if name == participant or account in aside.accounts:
+                    raise InputError(f"the participant {name!r} is set aside, so its figures are not known")
 
     def _scene(self, day: DayCopy, run: Run) -> Work[Scene]:
         if run == "live":

@@ -72,6 +72,8 @@ def _closing_stages(
     }
     raised.update(day.close.staged_groups if day.close else ())
     for watched in trigger_moves(prices.market):
+        if prices.is_withheld(watched.month or watched.group):
+            continue  # neither confirmed nor lapsed, until a rerun
         close = prices.price(watched.month) if watched.month else prices.closes.get(watched.group)
         move = Decimal(0) if close is None else close - watched.origin
         if abs(move) > watched.threshold:

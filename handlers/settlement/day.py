@@ -129,7 +129,10 @@ class SettlementDay(Struct):
 
 
 def joined(parts: list[SealedCandidates]) -> SealedCandidates:
-    whole = SealedCandidates(minutes=MinutePrints() if all(part.minutes for part in parts) else None)
+    whole = SealedCandidates(
+        minutes=MinutePrints() if all(part.minutes for part in parts) else None,
+        set_aside=tuple(sorted({name for part in parts for name in part.set_aside})),
+    )
     for part in parts:
         whole.instruments.update(part.instruments)
         whole.indices.update(part.indices)

@@ -12,9 +12,10 @@ from handlers.settlement.day import Resealed, SettlementDay
 from handlers.settlement.decisions import applied_event, command_of, counted_at, fingerprint, refusal_event
 from handlers.settlement.feed_alerts import AwaitedAlerts
 from handlers.settlement.opening import begin
+from handlers.settlement.repairs import pass_on
 from handlers.settlement.runs import check_for_emergency, make_run
 from handlers.settlement.stale_alerts import report_stale_indices
-from models.commands import ChangeParameter, DeclareEmergency, Rerun, SetAddOn
+from models.commands import ChangeParameter, DeclareEmergency, Rerun, Resume, SetAddOn, SkipFrame
 from models.japan_time import NEVER_US, from_us, to_us
 from models.rulebook import CUTOFFS
 
@@ -84,6 +85,9 @@ class SettlementMachine(Struct):
         if mark in self.orders_seen:
             return
         self.orders_seen[mark] = command.trading_day
+        if isinstance(command, Resume | SkipFrame):
+            pass_on(order, command, self.days[max(self.days)].layout if self.days else None, out)
+            return
         day = self.days.get(command.trading_day)
         if day is None or day.day < self.last_closed:
             out.events.append(refusal_event(order, _TOO_OLD))

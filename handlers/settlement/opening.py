@@ -1,5 +1,6 @@
 """Begins a day's market from what was carried and what its folders gave."""
 
+from functools import partial
 from hashlib import sha256
 
 from msgspec import structs
@@ -12,6 +13,7 @@ from handlers.output import Output
 from handlers.settlement.day import DayStart, PastPrices, SettlementDay
 from handlers.settlement.suspect_inputs import report_suspect_inputs
 from handlers.settlement.watching import fill_bands, watches
+from handlers.withholding import withholding
 from models.events import DayOpened, Progress, event_id
 from models.expiry_days import expiring_on_business_days
 from models.japan_time import from_us
@@ -44,9 +46,10 @@ def begin(day: SettlementDay, out: Output) -> None:
     out.broadcast("books", day.layout.books_shards, fill_bands(market, day))
     if carried and not day.announced:
         before, given = carried.reference.value, day.openings[0].given.value
-        out.details.append(
-            market_disagreements(_as_in_force(before, rulebook), _as_in_force(given, rulebook))
+        differences = partial(
+            market_disagreements, _as_in_force(before, rulebook), _as_in_force(given, rulebook)
         )
+        out.details.append(withholding(day.day, "disagreements with the folder", 1, differences))
     if day.announced < len(day.openings):
         day.announced = len(day.openings)
         _announce(day, market, out)

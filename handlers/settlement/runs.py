@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import datetime
+from functools import partial
 
 from handlers.codec import Packed
 from handlers.frames import Decision, Snapshot
@@ -11,8 +12,9 @@ from handlers.settlement.closing import close_day, reviewed_reference
 from handlers.settlement.day import RunMade, SettlementDay
 from handlers.settlement.decisions import command_of, overrides_for, with_add_ons, with_parameters
 from handlers.settlement.emergency import emergency_check, report_blindness
+from handlers.withholding import withholding
 from models.commands import Command, DeclareEmergency, Rerun
-from models.events import Progress, Record
+from models.events import Event, Progress, Record
 from models.japan_time import at_us, to_us
 from models.market import Market
 from models.rulebook import Cutoff
@@ -108,8 +110,17 @@ def _deadline_us(market: Market, cutoff: Cutoff, commands: list[Command]) -> int
 def _price_events(
     prices: Settlement, revision: int, silent: tuple[str, ...], shards: int
 ) -> Iterator[Record]:
-    for row in range(len(prices.market.contracts)):
-        yield prices.event(row, revision, silent)
+    def events(*rows: int) -> Iterator[Event]:
+        return (prices.event(row, revision, silent) for row in rows)
+
+    market = prices.market
+    yield from withholding(
+        market.day,
+        f"price event of the {prices.cutoff} run",
+        revision,
+        partial(events, *range(len(market.contracts))),
+        lambda: ((name, partial(events, row)) for name, row in market.row_of.items()),
+    )
     yield Progress(
         trading_day=prices.market.day,
         step=prices.cutoff,

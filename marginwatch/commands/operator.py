@@ -9,6 +9,7 @@ from typing import Any, get_args
 
 import click
 
+from handlers.output import Stage
 from marginwatch.operating import carry_out, day_in_hand, make_command
 from marginwatch.options import Decorated, kafka_options, setting
 from models.errors import InputError
@@ -26,6 +27,8 @@ _deadline_option = click.option(
 _SEQUELS = {
     "rerun": "The new revision's events follow on the output topics.",
     "declare_emergency": "Emergency margin runs on the 13:00 prices and positions.",
+    "resume": "A set_aside alert tells what became of each. Then rerun the runs that it missed.",
+    "skip_frame": "If that frame halts the shard, a shard_halted alert tells that it has gone past.",
 }
 _NEXT_RUN = "It counts from the next run; to change one already made, use `marginwatch operator rerun`."
 
@@ -137,6 +140,31 @@ def set_add_on(account: str, amount: str, kind: str) -> Fields:
 def rerun(cutoff: str, deadline: str | None, include_late: bool = False) -> Fields:
     """Make a run again as a new revision, with every decision so far. Calls that vanish are withdrawn."""
     return {"type": "rerun", "cutoff": cutoff, "deadline": deadline, "include_late": include_late}
+
+
+@command.command("resume")
+@click.argument("name", required=False)
+@click.option(
+    "--discard",
+    is_flag=True,
+    help="Go on without the participant's messages, openings and runs that still fail.",
+)
+@_order
+def resume(name: str | None, discard: bool) -> Fields:
+    """Take in again a participant, instrument or index that was set aside; with no NAME, all of them."""
+    if discard and name is None:
+        raise click.UsageError("--discard needs a participant's NAME")
+    return {"type": "resume", "name": name, "discard": discard}
+
+
+@command.command("skip-frame")
+@click.argument("stage", type=click.Choice(get_args(Stage)))
+@click.argument("shard", type=click.IntRange(0))
+@click.argument("offset", type=click.IntRange(0))
+@_order
+def skip_frame(stage: str, shard: int, offset: int) -> Fields:
+    """Let a halted shard go past the frame that its alert names. What the frame says is never counted."""
+    return {"type": "skip_frame", "stage": stage, "shard": shard, "offset": offset}
 
 
 def _number(text: str) -> str | None:

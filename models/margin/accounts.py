@@ -6,15 +6,18 @@ from functools import cached_property
 from typing import Self, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from models.accounts import Account
 from models.columns import Flags, Ints
+from models.errors import InputError
 from models.events.margins import AccountKind
 from models.messages import Classification
 
 KINDS: tuple[AccountKind, ...] = get_args(AccountKind)
 CLASSIFICATIONS: tuple[Classification, ...] = get_args(Classification)
 NO_ROW = -1
+LARGEST_SUM_YEN = 4 * 10**18  # two such still fit in 64 bits
 
 
 def default_classification(account: Account) -> Classification:
@@ -83,6 +86,15 @@ class AccountColumns:
 
     def with_members_flagged(self, flags: Flags) -> Flags:
         return self.with_members(flags.astype(np.int64)) > 0
+
+    def require_summable(self, participants: Ints, amounts: ArrayLike) -> None:
+        """Whole numbers wrap round without a word, and a call would vanish."""
+        totals = np.bincount(participants, amounts)
+        if len(totals) and totals.max() > LARGEST_SUM_YEN:
+            raise InputError(
+                f"the amounts of {self.participants[int(totals.argmax())]!r} "
+                f"add up to more than {LARGEST_SUM_YEN:,} yen"
+            )
 
     def by_participant(self, amounts: Ints) -> Ints:
         """Sums the direct accounts, in whole numbers throughout."""

@@ -35,6 +35,7 @@ def value_collateral(
     everyone = np.arange(len(accounts))
     balances = np.stack([everyone, accounts.classification, np.ones_like(everyone), deposited])
     rows, classifications, is_cash, values = np.concatenate([balances, entries], axis=1)
+    accounts.require_summable(accounts.participant[rows], values)
 
     def by_account(amounts: Ints) -> Ints:
         totals = np.zeros(len(accounts), dtype=np.int64)
@@ -60,7 +61,7 @@ def deposit_of(
 ) -> int:
     """One account's `deposited`."""
     (_, classifications, _, values), _ = _valued_holdings(market, accounts, {row: holdings})
-    return balance + int(values[classifications != _FOR_CLIENT].sum())
+    return balance + sum(values[classifications != _FOR_CLIENT].tolist())
 
 
 def _valued_holdings(

@@ -81,5 +81,7 @@ def assess(
 ) -> Assessment:
     """`incomplete` flags the accounts whose mark-to-market is not known; `risk` has flags of its own."""
     add_ons = add_on + holiday_add_on
+    parts = risk.risk, risk.net_option_value, mark_to_market, add_ons, accounts.delivery_margin
+    accounts.require_summable(accounts.participant, sum(np.abs(part.astype(np.float64)) for part in parts))
     figures = account_figures(cutoff, accounts, risk, mark_to_market, incomplete, collateral, add_ons)
     return Assessment(market, cutoff, accounts, figures, collateral)

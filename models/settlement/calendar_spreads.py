@@ -71,6 +71,8 @@ def _last_spread(
     run: Run, anchor: Contract, future: Contract, period: Period
 ) -> tuple[Print, Decimal] | None:
     """The trade, and the anchor's price less the future's, whichever way round it was quoted."""
+    run.lean_on(anchor.name)
+    run.lean_on(future.name)
     trades = [
         (trade, sign * from_units(trade.units))
         for first, second, sign in ((anchor, future, 1), (future, anchor, -1))

@@ -90,6 +90,8 @@ def underlying_future_price(run: Run, name: str | None) -> Decimal | Lack:
 
 
 def _special_quotation(run: Run, contract: Contract) -> Decimal | None:
+    if contract.instrument.expiry == run.market.day:
+        run.lean_on(contract.group)
     ticks = run.sealed.indices.get(contract.group)
     if contract.instrument.expiry != run.market.day or ticks is None or ticks.special_quotation is None:
         return None

@@ -1,6 +1,7 @@
 """Every option's S or F: in this run, and when the option was last quoted."""
 
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from models.settlement.option_layout import Underlying, option_layout
 from models.settlement.outcomes import Lack, UnderlyingPrice
 from models.settlement.past_underlying import PastUnderlying
 from models.settlement.run import Run
-from models.settlement.underlying import index_price, own_expiry_price
+from models.settlement.underlying import futures_expiring, index_price, nearest_large_future, own_expiry_price
 
 
 class OptionUnderlyings:
@@ -20,7 +21,9 @@ class OptionUnderlyings:
     @np.errstate(all="ignore")  # absurd terms overflow, and the option is then reported as unpriced
     def __init__(self, run: Run) -> None:
         self._run, self._layout, terms = run, option_layout(run.market), option_terms(run.market)
-        self._origins = [_origin(run, underlying) for underlying in self._layout.underlyings]
+        self._origins = [
+            run.unless_withheld(partial(_origin, run, underlying)) for underlying in self._layout.underlyings
+        ]
         self._finals: dict[int, UnderlyingPrice] = {}
         self.carry: Floats = np.exp((terms.rate - terms.carry_yield) * terms.years)
         known = [each if isinstance(each, UnderlyingPrice) else None for each in self._origins]
@@ -59,5 +62,10 @@ def _origin(run: Run, underlying: Underlying) -> UnderlyingPrice | Lack:
         if isinstance(price, Lack):
             return price
         return UnderlyingPrice(price, "future", f"the price of {name}", name)
+    if run.set_aside:  # a volatility is read against the path that these took through the day
+        expiring = futures_expiring(run.market, str(name), underlying.expiry) if underlying.expiry else []
+        for future in filter(None, (nearest_large_future(run.market, str(name)), *expiring)):
+            run.lean_on(future.name)
+        run.lean_on(str(name))
     own = own_expiry_price(run, str(name), underlying.expiry) if underlying.expiry else None
     return own or index_price(run, str(name))

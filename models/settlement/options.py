@@ -30,7 +30,7 @@ from models.settlement.outcomes import (
     from_trade,
 )
 from models.settlement.periods import DAY_SESSION, RUNS_OWN_MINUTE, WINDOW, Period
-from models.settlement.run import NOTHING_SHOWN, Run
+from models.settlement.run import NOTHING_SHOWN, Run, withheld_for
 from models.settlement.volatility import (
     MARKET_PRICE,
     OWN,
@@ -88,6 +88,10 @@ class OptionPrices:
         self._value(np.where(is_set, self.units / UNITS_PER_YEN, np.nan))
         self.units = np.where(is_set, self.units, self.theoretical_units)
         is_priced = is_set | ~np.isnan(self.theoretical)
+        self._withheld = self._resting_on_set_aside(is_set)
+        withheld = list(self._withheld)
+        is_priced[withheld], self.units[withheld], self.theoretical_units[withheld] = False, 0, 0
+        self.volatility[withheld] = self.theoretical[withheld] = np.nan
         self._followed = self._follow_large_twins(is_priced)
         is_priced[list(self._followed)] = True
         self.unpriced: list[int] = np.flatnonzero(~is_priced).tolist()
@@ -95,6 +99,8 @@ class OptionPrices:
     def outcome(self, entry: int) -> Outcome:
         if entry in self._decided:
             return self._decided[entry]
+        if entry in self._withheld and entry not in self._followed:
+            return self._withheld[entry]
         if entry in self._followed:
             words = f"the price of {self.layout.names[self._followed[entry]]}, which has the same terms"
             return Choice(from_units(int(self.units[entry])), "linked", words)
@@ -123,6 +129,20 @@ class OptionPrices:
         against = _figure(self._volatilities.read_against.item(entry))
         words = f"the volatility implied by its {kind} of {price} at {clock}"
         return SOURCES[source], f"{words}, when the underlying stood at {against}"
+
+    def _resting_on_set_aside(self, is_set: Flags) -> dict[int, Lack]:
+        """Such a series, those that its price might have given a volatility, and their minis."""
+        layout, withheld = self.layout, dict[int, Lack]()
+        for name in sorted(layout.entry_of.keys() & self._run.set_aside):
+            is_filled_in = (self._volatilities.sources >= SMILE) & ~is_set
+            entry = layout.entry_of[name]
+            neighbours = np.flatnonzero(is_filled_in & (layout.smiles == layout.smiles[entry])).tolist()
+            withheld = dict.fromkeys(neighbours, withheld_for(name)) | withheld | {entry: withheld_for(name)}
+        if withheld:
+            withheld |= {
+                mini: withheld[large] for mini, large in layout.large_twins.items() if large in withheld
+            }
+        return {entry: lack for entry, lack in withheld.items() if entry not in self._decided}
 
     def _follow_large_twins(self, is_priced: Flags) -> dict[int, int]:
         """(D) A mini option settles at the price of the large one with its terms, whatever it traded at."""

@@ -23,6 +23,10 @@ class Lack(Struct, frozen=True, gc=False):
     cause: str
 
 
+class Withheld(Lack, frozen=True, gc=False):
+    """It would rest on prints that are set aside, so no later step of a rule may stand in for it."""
+
+
 class UnderlyingPrice(Struct, frozen=True, gc=False):
     """S or F, with its origin."""
 

@@ -27,6 +27,7 @@ from models.settlement.outcomes import (
     Lack,
     Outcome,
     UnderlyingPrice,
+    Withheld,
     from_formula,
     mid_price,
 )
@@ -70,6 +71,12 @@ class Settlement:
         if row is None or row in self.valuation.unpriced:
             return None
         return from_units(int(self.valuation.units[row]))
+
+    def is_withheld(self, name: str) -> bool:
+        """Whether a future's price, or an index's close, is unknown because prints are set aside."""
+        if (row := self.market.row_of.get(name)) is None:
+            return name in self._run.set_aside
+        return isinstance(self._outcome(self.market.contracts[row]), Withheld)
 
     def theoretical(self, name: str) -> Decimal | None:
         """Not rounded to the tick. None where no formula applies, or one of its inputs is missing."""

@@ -7,6 +7,11 @@ from models.settlement.run import Run
 
 def cash_price(run: Run, group: str) -> UnderlyingPrice | Lack:
     """The exchange's own, if it sent one; else worked out as OSE does; else the previous one."""
+    return run.unless_withheld(lambda: _cash_price(run, group))
+
+
+def _cash_price(run: Run, group: str) -> UnderlyingPrice | Lack:
+    run.lean_on(group)
     is_sent = group in run.closes
     if not is_sent and run.has_current_rules and (from_curve := _from_futures_curve(run, group)):
         return from_curve

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Mapping
 from decimal import Decimal
+from typing import TypeVar
 
 from models.candidates import Candidates, Print, SealedCandidates
 from models.contracts import Contract
 from models.market import Market
 from models.prices import from_units
 from models.rulebook import Cutoff
-from models.settlement.outcomes import Lack, Outcome, UnderlyingPrice
+from models.settlement.outcomes import Lack, Outcome, UnderlyingPrice, Withheld
 from models.settlement.periods import Period
 
+_Found = TypeVar("_Found")
 Step = Callable[["Run", Contract], Outcome]
 
 # A run is priced again for the next day and for `explain`, and must then give the prices that it published.
@@ -19,6 +21,11 @@ RULES_EDITION = 2
 
 NOTHING_SHOWN = Candidates()
 _CIRCULAR = Lack("its price depends on itself")
+
+
+class _Leaned(Exception):
+    def __init__(self, withheld: Withheld) -> None:
+        self.withheld = withheld
 
 
 class Run:
@@ -39,6 +46,8 @@ class Run:
         self.closes = _closes(sealed, cutoff)
         self.has_current_rules = edition == RULES_EDITION
         self.index_prices: dict[str, UnderlyingPrice | Lack] = {}
+        self.set_aside = frozenset(sealed.set_aside) - self.overrides.keys()
+        self._searches = 0  # under way, one within another
         self._price_future = price_future
         self._as_of_us = as_of_us
         self._outcomes: dict[str, Outcome] = {}
@@ -48,10 +57,31 @@ class Run:
         """A future's price, found when first asked for, so that one may lean on another."""
         if future.name not in self._outcomes:
             self._outcomes[future.name] = _CIRCULAR
-            self._outcomes[future.name] = self._price_future(self, future)
-        return self._outcomes[future.name]
+            self._outcomes[future.name] = self.unless_withheld(lambda: self._price_future(self, future))
+        return self.recalled(self._outcomes[future.name])
+
+    def unless_withheld(self, find: Callable[[], _Found]) -> _Found | Withheld:
+        """The search ends as soon as it asks for what is set aside, so it reaches no later step."""
+        self._searches += 1
+        try:
+            return find()
+        except _Leaned as leaned:
+            return leaned.withheld
+        finally:
+            self._searches -= 1
+
+    def lean_on(self, name: str) -> None:
+        """What is being found depends on the prints of this instrument or index."""
+        if name in self.set_aside:
+            self.recalled(withheld_for(name))
+
+    def recalled(self, found: _Found) -> _Found:
+        if isinstance(found, Withheld) and self._searches:
+            raise _Leaned(found)
+        return found
 
     def shown(self, contract: Contract) -> Candidates:
+        self.lean_on(contract.name)
         return self.sealed.instruments.get(contract.name, NOTHING_SHOWN)
 
     def ends_us(self, schedule: str) -> int:
@@ -69,6 +99,7 @@ class Run:
 
     def spot(self, group: str) -> Decimal | Lack:
         """The group's index, security price or cash price, as it was last published."""
+        self.lean_on(group)
         return self.closes.get(group) or self.previous_close(group)
 
     def previous_close(self, group: str) -> Decimal | Lack:
@@ -76,6 +107,10 @@ class Run:
         if parameters is None or parameters.previous_close is None:
             return Lack(f"no value of {group} (send an index message, or give its previous_close)")
         return parameters.previous_close
+
+
+def withheld_for(name: str) -> Withheld:
+    return Withheld(f"the prints of {name} are set aside")
 
 
 def _closes(sealed: SealedCandidates, cutoff: Cutoff) -> dict[str, Decimal]:

@@ -25,8 +25,8 @@ def index_price(run: Run, group: str) -> UnderlyingPrice | Lack:
     """S for the group's futures, and for an option with no traded future of its own expiry."""
     # Asking for the nearest month's price may come back here, but only once no trade has set that price.
     if group not in run.index_prices:
-        run.index_prices[group] = _index_price(run, group)
-    return run.index_prices[group]
+        run.index_prices[group] = run.unless_withheld(lambda: _index_price(run, group))
+    return run.recalled(run.index_prices[group])
 
 
 def own_expiry_price(run: Run, group: str, expiry: date) -> UnderlyingPrice | None:
@@ -74,8 +74,9 @@ def _index_price(run: Run, group: str) -> UnderlyingPrice | Lack:
     if group in run.market.rulebook.underlying.follows_futures and (price := _market_price(run, nearest)):
         words = f"the price of {nearest.name}, the nearest month, less its carry"
         return _less_carry(run, nearest, price, words, stale)
-    trade, ticks = run.shown(nearest).last_trade, run.sealed.indices.get(group)
-    if stale and trade and not (ticks and ticks.last and trade.time_us <= ticks.last.time_us):
+    run.lean_on(group)
+    trade, ticks = run.shown(nearest).last_trade if stale else None, run.sealed.indices.get(group)
+    if trade and not (ticks and ticks.last and trade.time_us <= ticks.last.time_us):
         price = run.overrides.get(nearest.name) or from_units(trade.units)
         origin = "override" if run.overrides.get(nearest.name) else "last trade"
         words = f"the {origin} of {nearest.name} less its carry, since the index is stale"
@@ -84,6 +85,7 @@ def _index_price(run: Run, group: str) -> UnderlyingPrice | Lack:
 
 
 def _cash_price(run: Run, group: str) -> UnderlyingPrice | Lack:
+    run.lean_on(group)
     market, ticks = run.market, run.sealed.indices.get(group)
     schedule = market.rulebook.calls.collateral_schedule
     stale, dividend = is_stale(market, ticks, run.ends_us(schedule)), ex_dividend(market, group)

@@ -176,6 +176,8 @@ class Published:
 class Replay(Published):
     """A file as the one partition. The first day is open."""
 
+    bears_faults = False  # otherwise isolation would hide a bug from the test
+
     def __init__(self, *messages, start=None, engine=None, **differences):
         super().__init__()
         self.engine, self._numbering = engine or Engine(), Numbering()
@@ -184,10 +186,15 @@ class Replay(Published):
 
     def open(self, start, amend=False):
         self.events += self.engine.open_day(start, folder_digest(start), amend=amend)
-        return self
+        return self._checked()
 
     def send(self, *messages):
         self.events += self.engine.feed([self._numbering.line(each) for each in messages])
+        return self._checked()
+
+    def _checked(self):
+        faults = self.all("alert", kind="set_aside") + self.all("alert", kind="shard_halted")
+        assert self.bears_faults or not faults, faults[0].detail
         return self
 
     def step(self, *messages):

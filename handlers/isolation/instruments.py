@@ -1,0 +1,78 @@
+"""Narrows a fault in the market to instruments or indices, and takes them in again."""
+
+from collections.abc import Sequence
+from datetime import date
+from functools import partial
+
+from handlers.aside import alert_of, from_when
+from handlers.faults import Fault, attempt
+from handlers.frames import Batch, Frame, Resumption
+from handlers.isolation.trials import Frozen, applied, culprits
+from handlers.market.aside import NameAside, put_back, set_aside, take_out
+from handlers.market.shard import MarketShard
+from handlers.output import Output
+from handlers.rows import DAILY_SLOT
+from handlers.sifting import LAST_SLOT, batch_where, messages_in
+
+_Since = tuple[date, int]
+
+
+def set_instruments_aside(before: Frozen[MarketShard], frame: Frame, out: Output) -> MarketShard:
+    """The shard as it stood before the frame, less the prints that the frame fails for."""
+    trials, shard = _Trials(before, frame), before.copy()
+    for name in culprits(trials.names, trials.fault):
+        for day, slot in trials.least_to_hold(name):
+            set_aside(shard, day, name, slot)
+            detail = (
+                f"its prints fail in the market stage: {trials.fault([name])}. They are kept, but "
+                f"{from_when(day, slot)} no price that rests on them is set that day. Override its price, or "
+                "mend the cause and send `resume`; then rerun"
+            )
+            out.events.append(alert_of(day, "set_aside", name, detail, revision=shard.episodes.begin(name)))
+    return shard
+
+
+def take_instrument_in(shard: MarketShard, name: str, _order: Resumption, out: Output) -> str:
+    """Raises if it still fails, and may then have spoilt the shard. Gives words for the alert."""
+    asides = {day: names.pop(name) for day, names in shard.aside.items() if name in names}
+    shard.aside = {day: names for day, names in shard.aside.items() if names}
+    for day, aside in asides.items():
+        if day in shard.days:
+            put_back(shard.days[day], aside)
+        for frame in aside.backlog.frames():
+            shard.apply(frame, out)
+    shard.apply(Batch(), out)
+    for day in asides.keys() & shard.days.keys():
+        shard.candidates(day, DAILY_SLOT, LAST_SLOT)  # a print may fail only when it is summed
+    return ". Rerun with include_late each run that went without it"
+
+
+class _Trials:
+    def __init__(self, before: Frozen[MarketShard], frame: Frame) -> None:
+        self._before, self._frame, shard = before, frame, before.copy()
+        waiting = [Batch({day: rows}) for day, batches in shard.unwatched.items() for rows in batches]
+        waiting += [Batch(late=shard.clock.held), frame if isinstance(frame, Batch) else Batch()]
+        seen = {(day, name) for day, name, _ in messages_in(waiting)}
+        seen |= {(day, name) for day, market in shard.days.items() for name in market.places.names}
+        self.names = sorted({name for _, name in seen})
+        self._days = sorted({day for day, _ in seen}, reverse=True)
+
+    def least_to_hold(self, name: str) -> list[_Since]:
+        """So that as few cut-offs as possible go without it."""
+        choices = ([(day, slot)] for day in self._days for slot in range(LAST_SLOT, -1, -1))
+        return next(
+            (held for held in choices if not self.fault([name], held)), [(day, 0) for day in self._days]
+        )
+
+    def fault(self, names: Sequence[str], held: Sequence[_Since] = ()) -> Fault | None:
+        """With no other name's prints, but for those that are summed already."""
+        shard, frame, others = self._before.copy(), self._frame, set(self.names).difference(names)
+        for day in self._days:
+            take_out(shard, day, others, NameAside(0))
+        for day, slot in held:
+            for name in names:
+                set_aside(shard, day, name, slot)
+        if isinstance(frame, Batch):
+            frame = batch_where(frame, lambda _day, name, _slot: name not in others)
+        result = attempt(partial(applied, shard, frame))
+        return result if isinstance(result, Fault) else None

@@ -1,0 +1,82 @@
+"""Picks some of a batch's messages by name and slot."""
+
+from collections.abc import Callable, Iterable, Iterator
+from datetime import date
+from functools import partial
+from itertools import compress
+from typing import Any
+
+import numpy as np
+from msgspec import structs
+
+from handlers.frames import Batch
+from handlers.rows import SLOTS, TYPE_CODES, PrintRows, Rows
+
+LAST_SLOT = 2 * SLOTS - 1
+_SLOT_COLUMN = 2
+_TUPLE_ROWS = ("index", "spread_trade", "fill", "collateral", "fill_cancel")
+
+# Asked once for each message, in a fixed order: its day, its account, instrument or index, and its slot.
+Wanted = Callable[[date, str, int], bool]
+
+
+def batch_where(batch: Batch, wanted: Wanted) -> Batch:
+    """With the same marks."""
+    days = {day: rows_where(rows, partial(wanted, day)) for day, rows in batch.days.items()}
+    return structs.replace(
+        batch,
+        days={day: rows for day, rows in days.items() if rows != Rows()},
+        late=[late for late in batch.late if wanted(late.day, late.identity[1], late.slot)],
+    )
+
+
+def parted(batch: Batch, wanted: Wanted) -> tuple[Batch, Batch]:
+    """The messages wanted, alone; and the batch without them."""
+    taken = batch_where(batch, wanted)
+    if not (taken.days or taken.late):
+        return Batch(), batch
+    return Batch(taken.days, taken.late), batch_where(batch, lambda *message: not wanted(*message))
+
+
+def rows_where(rows: Rows, wanted: Callable[[str, int], bool]) -> Rows:
+    kept = Rows(
+        trade_cancel=[cancel for cancel in rows.trade_cancel if wanted(cancel.name, cancel.slot)],
+        numbers={name: seqs for name, seqs in rows.numbers.items() if wanted(name, LAST_SLOT)},
+    )
+    for kind in ("trade", "quote"):
+        prints: PrintRows = getattr(rows, kind)
+        flags = list(map(wanted, prints.names, prints.columns()[_SLOT_COLUMN].tolist()))
+        if any(flags):
+            numbers = bytearray(prints.columns().T[flags].tobytes())
+            setattr(kept, kind, PrintRows(list(compress(prints.names, flags)), numbers))
+            _carry_over(rows, kept, TYPE_CODES[kind], flags)
+    for kind in _TUPLE_ROWS:
+        listed: list[Any] = getattr(rows, kind)
+        flags = [wanted(row[0], row[3]) for row in listed]
+        if any(flags):
+            setattr(kept, kind, list(compress(listed, flags)))
+            _carry_over(rows, kept, TYPE_CODES[kind], flags)
+    return kept
+
+
+def messages_in(batches: Iterable[Batch]) -> Iterator[tuple[date, str, int]]:
+    found: list[tuple[date, str, int]] = []
+
+    def note(day: date, name: str, slot: int) -> bool:
+        found.append((day, name, slot))
+        return False
+
+    for batch in batches:
+        batch_where(batch, note)
+    return iter(found)
+
+
+def _carry_over(rows: Rows, kept: Rows, code: int, flags: list[bool]) -> None:
+    """The notes and labels of the rows that were kept."""
+    if rows.notes.get(code):
+        kept.notes[code] = list(compress(rows.notes[code], flags))
+    if code in rows.labels:
+        labels = np.frombuffer(rows.labels[code], "<i8").reshape(-1, 3)
+        labels = labels[np.array(flags)[labels[:, 0]]]
+        labels[:, 0] = (np.cumsum(flags) - 1)[labels[:, 0]]
+        kept.labels[code] = bytearray(labels.tobytes())
