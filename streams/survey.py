@@ -26,7 +26,7 @@ from streams.aiokafka_defences import client_of
 from streams.roles import Right
 from streams.settings import KafkaSettings
 
-PATIENCE_S = 45  # a cluster takes up to some twenty seconds to drop a frozen broker
+PATIENCE_S = 90  # a broker holds on for half a minute to a request that it passed to a frozen controller
 _ANSWER_S = 2
 _RETRY_S = 0.2
 _TOPIC_RESOURCE = 2

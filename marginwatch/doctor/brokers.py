@@ -16,7 +16,11 @@ async def check_brokers(cluster: Cluster, troubles: Troubles) -> list[Finding]:
     survey = cluster.survey
     findings = address_findings(troubles)
     for node in sorted(survey.broker_ids - survey.addresses.keys()):
-        findings.append(Finding("fault", f"broker {node} holds copies, but has left the cluster", "start it"))
+        findings.append(
+            Finding(
+                "fault", f"broker {node} holds copies, but has left the cluster", "start it, or restart it"
+            )
+        )
     findings += _partition_findings(cluster)
     count = len(survey.broker_ids)
     findings = or_else(findings, f"every address answers; {counted(count, 'broker')}, every copy in sync")

@@ -31,7 +31,7 @@ async def check_workers(cluster: Cluster) -> list[Finding]:
         *(_describe(cluster, group) for group in (INTAKE_GROUP, AGENTS_GROUP, CHECKPOINT_GROUP))
     )
     if not (intake and agents and checkpoints) and set(cluster.answering) != cluster.survey.broker_ids:
-        return [Finding("skipped", "the broker that knows of them does not answer")]
+        return [Finding("skipped", "no broker that answers knows of their groups")]
     inputs, logs = cluster.readable(*topics.INPUTS), cluster.readable(*topics.LOGS)
     bookmarks = Bookmarks(cluster.admin, cluster.settings)
     marks = await bookmarks.of(inputs) if intake else {}

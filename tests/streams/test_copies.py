@@ -10,7 +10,10 @@ from marginwatch.stack import KafkaCluster
 from models.errors import ServiceError
 from streams import topics
 from streams.admin import ensure_topics
+from streams.admin_requests import DescribeQuorum
+from streams.clients import admin_client
 from streams.settings import KafkaSettings
+from streams.survey import Brokers
 from tests.support.topic_admin import Administrator
 from tests.support.waiting import eventually
 
@@ -43,6 +46,12 @@ async def copies_of(kafka):
     return await administrator.copies(kafka.prefix), settings["min.insync.replicas"]
 
 
+async def followers(cluster, kafka):
+    async with admin_client(kafka) as admin:
+        quorum = (await Brokers(admin, kafka).ask(DescribeQuorum())).to_object()["topics"][0]["partitions"][0]
+    return [broker for broker in cluster.brokers if broker.node_id != quorum["leader_id"]]
+
+
 async def test_a_given_replication_factor_rules_and_later_commands_warn_of_single_copies(kafka, caplog):
     await ensure_topics(replace(kafka, replication_factor=1))
     assert (await copies_of(kafka), caplog.messages) == (({1}, "1"), [])
@@ -69,7 +78,7 @@ async def test_topics_get_three_copies_while_a_broker_is_frozen_or_dead_and_doct
         status, found = await found_by_doctor()
         return any("has left" in each for each in found) and (status, found)
 
-    victim = cluster.brokers[0]
+    victim, survivor = await followers(cluster, kafka)  # a frozen controller would cost half a minute more
     victim.freeze()
 
     await ensure_topics(kafka)
@@ -80,10 +89,10 @@ async def test_topics_get_three_copies_while_a_broker_is_frozen_or_dead_and_doct
         1,
         f"the bootstrap address {victim.address} takes a connection, but is silent",
     )
-    assert gone == "broker 1 holds copies, but has left the cluster"
+    assert gone == f"broker {victim.node_id} holds copies, but has left the cluster"
     assert behind.startswith("21 partitions under-replicated")
 
     victim.kill()
-    later = replace(kafka, servers=cluster.brokers[1].address, prefix=f"later-{kafka.prefix}")
+    later = replace(kafka, servers=survivor.address, prefix=f"later-{kafka.prefix}")
     await ensure_topics(later)
     assert await copies_of(later) == ({3}, "2")
