@@ -7,7 +7,6 @@ import subprocess
 import uuid
 from dataclasses import replace
 from pathlib import Path
-from zipfile import ZipFile
 
 import httpx
 import pytest
@@ -39,14 +38,20 @@ def user(role):
     return role.replace("-", "")
 
 
-def jars_with_the_policy(folder):
-    """A cache of its own, since a broker takes every jar in it."""
-    jars = folder / kafka_jars(print).name
-    shutil.copytree(kafka_jars(print), jars, copy_function=os.symlink)
-    subprocess.run(["javac", "--release", "17", "-cp", jars / "*", "-d", folder, POLICY], check=True)
-    with ZipFile(jars / "policy.jar", "w") as jar:
-        jar.write(folder / f"{POLICY.stem}.class", f"{POLICY.stem}.class")
-    return folder
+class ServerWithPolicy(KafkaServer):
+    """Compiles the policy into its own folder, which it adds to the class path."""
+
+    def _format(self, java):
+        jars = kafka_jars(print) / "*"
+        subprocess.run(["javac", "--release", "17", "-cp", jars, "-d", self.folder, POLICY], check=True)
+        super()._format(self._with_policy(java))
+
+    def _command(self):
+        return self._with_policy(super()._command())
+
+    def _with_policy(self, command):
+        place = command.index("-cp") + 1
+        return [*command[:place], f"{command[place]}{os.pathsep}{self.folder}", *command[place + 1 :]]
 
 
 @pytest.fixture(scope="module")
@@ -57,12 +62,11 @@ def guarded_server(tmp_path_factory):
         "super.users": "User:ANONYMOUS",
     }
     users = {user(role): PASSWORD for role in ROLES}
-    with pytest.MonkeyPatch.context() as patch:
-        if shutil.which("javac"):
-            patch.setenv("MARGINWATCH_CACHE", str(jars_with_the_policy(tmp_path_factory.mktemp("cache"))))
-            settings["create.topic.policy.class.name"] = POLICY.stem
-        server = KafkaServer(tmp_path_factory.mktemp("guarded"), settings=settings, users=users)
-        server.start()
+    kind = KafkaServer
+    if shutil.which("javac"):
+        kind, settings["create.topic.policy.class.name"] = ServerWithPolicy, POLICY.stem
+    server = kind(tmp_path_factory.mktemp("guarded"), settings=settings, users=users)
+    server.start()
     yield server
     server.kill()
 
