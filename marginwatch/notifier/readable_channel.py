@@ -6,6 +6,7 @@ import threading
 from concurrent.futures import Future
 
 import apprise
+from apprise.plugins.email import NotifyEmail
 
 from marginwatch.notifier.apprise_address import load_service
 from marginwatch.notifier.delivery import Failure
@@ -44,7 +45,9 @@ class ReadableChannel:
             result = self._service.notify(
                 text, title, body_format=apprise.NotifyFormat.TEXT, log_level=logging.WARNING
             )
-            cause = next((entry.message for entry in result.logs()), "the service did not take it")
+            # Other services' warnings may quote a part of the address that is a credential.
+            warnings = result.logs() if isinstance(self._service[0], NotifyEmail) else ()
+            cause = next((entry.message for entry in warnings), "the service did not take it")
             outcome.set_result(None if result else Failure(redact(cause)[:_LONGEST_CAUSE], unavailable=True))
         except Exception as error:
             outcome.set_exception(error)

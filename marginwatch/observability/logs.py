@@ -37,7 +37,10 @@ def configure_logging(log_format: str = "text", level: str = "info") -> None:
     for name in _OURS:
         logging.getLogger(name).setLevel(ours)
     for name in _NEVER_SHOWN:
-        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+        # Its warnings are still made, since the cause of a failed email is taken from them.
+        hidden = logging.getLogger(name)
+        hidden.setLevel(logging.WARNING)
+        hidden.propagate, hidden.handlers = False, [logging.NullHandler()]
 
 
 class LibraryNoise(logging.Filter):

@@ -11,7 +11,7 @@ from marginwatch.notifier.recipients import for_each_recipient
 from models.errors import InputError
 from tests.notifier.events import CHANGE, EMERGENCY, call, status, withdrawal
 from tests.notifier.mail_server import MailServer
-from tests.support.processes import run_marginwatch
+from tests.support.processes import run_marginwatch, running_marginwatch
 from tests.support.waiting import eventually
 
 GOOD, BAD, OTHER = "treasury@example.com", "tresury@example.com", "desk@example.com"
@@ -58,17 +58,23 @@ async def test_a_refused_address_is_alerted_and_the_good_one_gets_each_call_once
     assert any(alert.detail.endswith(f"has not reached mail/{BAD}.") for alert in alerts)
 
 
-async def test_an_operator_names_a_route_or_one_of_its_recipients(rig):
-    server = rig.mail_server()
+async def test_an_operator_sees_which_recipient_of_a_route_is_refused(rig, tmp_path):
+    server, routes = rig.mail_server(), tmp_path / "routes.toml"
     server.unknown = {BAD}
+    address = server.route(f"to={GOOD},{BAD}").destination.url
+    routes.write_text(f'[[receiver]]\nname = "mail"\nparticipants = "all"\napprise = "{address}"')
     await rig.publish(call())
-    async with rig.notifier(server.route(f"to={GOOD},{BAD}")):
+    arguments = ("notifier", "--routes", routes)
+    with running_marginwatch(*arguments, log=tmp_path / "log", environment=rig.environment) as notifier:
+        await eventually(lambda: "will retry" in notifier.output())
         await rig.recorded(1)
-    listed = run_marginwatch(
-        "deliveries", "list", "--json", "--receiver", "mail", environment=rig.environment
-    )
-    states = {line["receiver"]: line["state"] for line in map(json.loads, listed.stdout.splitlines())}
-    assert states == {f"mail/{GOOD}": "delivered", f"mail/{BAD}": "pending"}
+    assert "apprise" not in notifier.output()
+    arguments = ("deliveries", "list", "--json", "--receiver", "mail")
+    lines = map(json.loads, run_marginwatch(*arguments, environment=rig.environment).stdout.splitlines())
+    assert {line["receiver"]: (line["state"], line["last_error"]) for line in lines} == {
+        f"mail/{GOOD}": ("delivered", None),
+        f"mail/{BAD}": ("pending", f'Sending email to "{BAD}" failed.'),
+    }
 
 
 @pytest.mark.parametrize(("mended", "for_other"), [(GOOD, []), (f"{GOOD},{OTHER}", IDS)])

@@ -34,6 +34,10 @@ async def test_a_failover_that_loses_the_last_writes_loses_no_call(rig, tmp_path
             async with rig.notifier(hook.route, metrics_port=port):
                 await rig.publish(CALLS[0])
                 await rig.recorded(1)
+                # Every job then holds a connection, so that none is opened later by chance.
+                with redis.Redis.from_url(old.url) as client:
+                    client.client_pause(1000)
+                await rig.deliveries()
                 new.await_synced()
                 new.promote()
                 hook.answer = lambda request: 503
