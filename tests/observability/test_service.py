@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import httpx
 import pytest
+from aiokafka import AIOKafkaConsumer
 from prometheus_client import CollectorRegistry, Counter
 
 from marginwatch.observability.endpoints import MetricsAddress, serve_endpoints
@@ -81,7 +82,7 @@ async def test_a_task_that_swallows_a_cancellation_is_cancelled_again():
 
 
 def test_a_kafka_client_that_leaks_its_own_cancellation_does_not_spoil_a_clean_stop():
-    class ConsumerWithoutItsBroker:
+    class ConsumerWithoutItsBroker(AIOKafkaConsumer):
         async def start(self):
             pass
 
