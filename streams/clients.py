@@ -1,13 +1,13 @@
 """Kafka clients that fail with one clear line."""
 
 import asyncio
-from collections.abc import AsyncIterator
-from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from collections.abc import AsyncIterator, Iterator
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager
 from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.errors import KafkaError
+from aiokafka.errors import GroupAuthorizationFailedError, KafkaError, TopicAuthorizationFailedError
 
 from models.errors import ServiceError
 from models.release import this_release
@@ -15,6 +15,7 @@ from streams.aiokafka_defences import guard, stop_within
 from streams.settings import KafkaSettings
 
 CONNECT_TIMEOUT_S = 15
+REFUSALS = (GroupAuthorizationFailedError, TopicAuthorizationFailedError)
 _CLOSE_TIMEOUT_S = 3
 _FETCH_BYTES = 4 << 20
 
@@ -39,10 +40,28 @@ async def connected(client: _Client, settings: KafkaSettings) -> AsyncIterator[_
             ) from error
         try:
             yield client
+        except REFUSALS as error:
+            kind = "group" if isinstance(error, GroupAuthorizationFailedError) else "topic"
+            name = error.args[0] if error.args else "?"
+            raise ServiceError(
+                f"Kafka has refused this user a right on {kind} {name}; "
+                "`marginwatch doctor --role ROLE` says which"
+            ) from error
         except KafkaError as error:
             raise ServiceError(f"Kafka at {settings.servers} failed: {error}") from error
     finally:
         await stop_within(client, (getattr(client, "stop", None) or client.close)(), _CLOSE_TIMEOUT_S)
+
+
+@contextmanager
+def unless_refused() -> Iterator[None]:
+    """For a request that will be made again anyway: only a lack of rights is worth raising."""
+    try:
+        yield
+    except REFUSALS:
+        raise
+    except KafkaError:
+        pass
 
 
 def client_id() -> str:

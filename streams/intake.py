@@ -14,7 +14,7 @@ from time import monotonic
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
-from aiokafka.errors import IllegalStateError, KafkaError
+from aiokafka.errors import IllegalStateError
 from msgspec import structs
 
 from handlers.intake.records import InputRecord
@@ -25,7 +25,7 @@ from streams import metrics, topics
 from streams.admin import Layout
 from streams.bookmarks import Bookmark, Bookmarks, intake_group
 from streams.clearance import Clearance
-from streams.clients import consumer
+from streams.clients import consumer, unless_refused
 from streams.directory import DirectoryFollower
 from streams.faust_defences import HEARTBEAT_S, SESSION_TIMEOUT_S
 from streams.feed_watch import FeedWatch
@@ -239,7 +239,7 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
         }
         if changed and self.is_ready and self._directory.days.days:
             # A commit that fails only means that some messages are read again.
-            with suppress(KafkaError):
+            with unless_refused():
                 await self._client.commit(changed)
                 self._committed = bookmarks
 

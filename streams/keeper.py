@@ -1,17 +1,16 @@
 """The timers around the agents. None decides a result: at most it writes a record, and the record decides."""
 
 import asyncio
-from contextlib import suppress
 from time import monotonic
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
-from aiokafka.errors import KafkaError
 
 from handlers.frames import Nudge
 from handlers.market.shard import MarketShard
 from streams import metrics
 from streams.agents import Agents
 from streams.bookmarks import Bookmarks
+from streams.clients import unless_refused
 from streams.shard_runner import Services
 
 _TICK_S = 0.05
@@ -48,7 +47,7 @@ async def keep_noting(agents: Agents, noter: AIOKafkaConsumer) -> None:
         saved = {log: each.saved_position for log, each in agents.runners.items() if each.saved_position > 0}
         # A shard's last owner may have written an older figure over ours.
         if saved and (saved != noted or monotonic() - noted_at >= _NOTE_AGAIN_S):
-            with suppress(KafkaError):
+            with unless_refused():
                 await noter.commit(saved)
                 noted, noted_at = saved, monotonic()
 

@@ -8,23 +8,18 @@ from time import monotonic
 from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
-from aiokafka.errors import (
-    GroupAuthorizationFailedError,
-    KafkaError,
-    MessageSizeTooLargeError,
-    TopicAuthorizationFailedError,
-)
+from aiokafka.errors import KafkaError, MessageSizeTooLargeError
 
 from models.errors import ServiceError
 from streams.aiokafka_defences import client_of
-from streams.clients import consumer
+from streams.clients import REFUSALS, consumer
 from streams.settings import KafkaSettings
 
 OUTAGE_BORNE_S = 120
 _RETRY_S = 0.3
 _POLL_MS = 100
 _LATELY_S = 5
-_FINAL_ANSWERS = (GroupAuthorizationFailedError, TopicAuthorizationFailedError, MessageSizeTooLargeError)
+_FINAL_ANSWERS = (*REFUSALS, MessageSizeTooLargeError)
 
 _Result = TypeVar("_Result")
 _log = logging.getLogger(__name__)

@@ -35,7 +35,7 @@ _LOOK_S, _TICK_S = 1.0, 0.1
 _TO_PUBLISH_S = 0.5  # taken from the grace, so that the alert is out within it
 _FIRST_LOOK_S = 20  # a watch that starts late must have time to find that the run was made
 _OTHER_PARTITIONS_AFTER_S = 2
-_RETRY_S = 2
+_RETRY_S, _RETRY_A_SETTING_S = 2, 20
 _HOUR_MS = 3_600_000
 _EVIDENCE = (topics.STATUS, EmergencyCheck.topic)
 _ROLE = Role("the watch", (Grant(READ, (topics.DIRECTORY, *_EVIDENCE)), Grant(WRITE, (Alert.topic,))))
@@ -66,7 +66,7 @@ async def keep_watch(settings: KafkaSettings, policy: SilencePolicy) -> None:
         except ServiceError as error:
             if last_fault != (last_fault := str(error)):
                 _log.warning("cannot watch for overdue runs", extra={"cause": last_fault})
-            await asyncio.sleep(_RETRY_S)
+            await asyncio.sleep(_RETRY_S if error.__cause__ else _RETRY_A_SETTING_S)
 
 
 class _Watch:
