@@ -124,8 +124,8 @@ class Booking:
             self._give_number(key, number, entry, note)
             return None
         # A gateway may give the ref on only one of two copies.
-        twins = [each for each, other in entries.numbered(number) if other.content == entry.content]
-        if entry.seq >= 0 and (number in twins or (twins and not note.ref)):
+        copies = [entries.by_identity.get(number)] if note.ref else dict(entries.numbered(number)).values()
+        if entry.seq >= 0 and any(other and other.content == entry.content for other in copies):
             if note.ref and not holder:
                 entries.same_as[key] = number
             return None
@@ -147,13 +147,13 @@ class Booking:
             reject_once(self.ledger, self.day, key_of(key, entry.content), note, cause or in_use, self.out)
             return None
         entries.by_identity[key] = entry
-        self._give_number(key, number, entry, note)
+        self._give_number(key, number, entry, note, is_new=holder is None)
         return key
 
-    def _give_number(self, key: int, number: int, entry: Entry, note: Note) -> None:
+    def _give_number(self, key: int, number: int, entry: Entry, note: Note, *, is_new: bool = False) -> None:
         if note.ref and entry.seq >= 0:
             keys = self.ledger.day(self.day).entries.by_number.setdefault(number, [])
-            keys += [key] * (key != number and key not in keys)
+            keys += [key] * (key != number and (is_new or key not in keys))
 
     def _impossible(self, entry: Entry) -> str | None:
         bands = self.ledger.day(self.day).bands
