@@ -28,11 +28,13 @@ class Backlog(Struct):
 
     bundles: list[Packed[_Bundle]] = []
     latest: list[Kept] = []
+    length: int = 0
 
     def add(self, frame: Kept) -> None:
         if isinstance(frame, Batch) and not (frame.days or frame.late):
             return
         self.latest.append(frame)
+        self.length += 1
         if len(self.latest) == _FRAMES_A_BUNDLE:
             self.bundles.append(Packed.of(_Bundle(self.latest)))
             self.latest = []

@@ -32,6 +32,7 @@ class ParticipantAside(Struct):
     stood: Packed[bytes] | None = None
     bands: dict[date, FillBands] = {}
     runs: list[Snapshot] = []
+    kept_by: dict[str, int] = {}  # each run that it has missed -> how long the backlog was then
 
     def holds(self, day: date, account: str, slot: int) -> bool:
         return account in self.accounts and (self.stood is not None or (day, slot) >= self.since)
@@ -59,9 +60,14 @@ def leave_out_of(shard: "BooksShard", run: Snapshot, out: Output) -> None:
     """Every run that lacks a participant says so."""
     counts_to = run.day, CUTOFFS.index(run.cutoff)
     take_out(shard, [name for name, each in shard.aside.items() if run.late_scope or each.since <= counts_to])
-    for participant in [name for name, each in shard.aside.items() if each.stood]:
+    for participant, aside in [(name, each) for name, each in shard.aside.items() if each.stood]:
+        aside.kept_by[name_of(run)] = aside.backlog.length
         detail = f"it is set aside, so the {run.cutoff} run has neither margined nor called it"
         out.alert(run.day, "incomplete", participant, detail, run.cutoff, "aside", revision=run.revision)
+
+
+def name_of(run: Snapshot) -> str:
+    return f"revision {run.revision} of the {run.cutoff} run of {run.day}"
 
 
 def divert(shard: "BooksShard", frame: Frame) -> Frame:

@@ -1,15 +1,17 @@
 """Takes a participant in again. On its own it goes through all that it missed, then rejoins the others."""
 
 from bisect import bisect_left
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import count
-from typing import TypeVar
+from math import inf
+from typing import TypeGuard, TypeVar
 
 from msgspec import structs
 
 from handlers.aside import Kept
-from handlers.books.aside import ParticipantAside, take_out
+from handlers.books.aside import ParticipantAside, name_of, take_out
 from handlers.books.entries import key_of
 from handlers.books.parting import accounts_in, keep_only
 from handlers.books.rejoining import rejoin
@@ -26,6 +28,7 @@ from models.errors import InputError
 from models.events import Progress, Rejected, event_id
 
 _Piece = TypeVar("_Piece")
+_Numbered = tuple[int, Kept]  # with its place in the backlog
 _MOST_DISCARDED = 100
 
 
@@ -63,35 +66,46 @@ class _Missed:
         self._start, self._bands = Frozen(stood), list(aside.bands.values())
         self._clock = Batch(marks=dict(shard.clock.marks), commands_seen=shard.clock.commands_seen)
         self._done = OrdersDone(shard.commands_confirmed)
-        self.runs = aside.runs
-        kept = list(aside.backlog.frames())
+        self.runs, self._kept_by = aside.runs, aside.kept_by
+        kept = list(enumerate(aside.backlog.frames()))
         # A copy that came on time must be the one to count.
-        self.frames: list[Kept] = [Batch(each.days) if isinstance(each, Batch) else each for each in kept]
-        self.frames += [Batch(late=each.late) for each in kept if isinstance(each, Batch) and each.late]
+        self.frames: list[_Numbered] = [
+            (number, Batch(each.days) if isinstance(each, Batch) else each) for number, each in kept
+        ]
+        self.frames += [(number, Batch(late=each.late)) for number, each in kept if _is_late(each)]
 
-    def gone_through(self, frames: Sequence[Kept], runs: Sequence[Snapshot]) -> tuple[BooksShard, Output]:
+    def gone_through(
+        self, frames: Sequence[_Numbered], runs: Sequence[Snapshot]
+    ) -> tuple[BooksShard, Output]:
         part, out = self._start.copy(), Output()
-        for frame in (*self._bands, *frames, self._clock, *runs):
+        late = deque(each for each in frames if _is_late(each[1]))
+        for frame in (*self._bands, *(each for _, each in frames if not _is_late(each)), self._clock):
+            part.apply(frame, out)
+        for run in runs:
+            # A rerun with include_late takes in only what had come when the others had it.
+            while late and late[0][0] < self._kept_by.get(name_of(run), inf):
+                part.apply(late.popleft()[1], out)
+            part.apply(run, out)
+        for _, frame in late:
             part.apply(frame, out)
         if runs is self.runs:
             part.apply(self._done, out)
         return part, out
 
     def discard_what_fails(self, out: Output) -> list[str]:
-        self.frames = [piece for frame in self.frames for piece in _singly(frame)]
+        self.frames = [(number, piece) for number, frame in self.frames for piece in _singly(frame)]
         discarded = []
         for place, fault in _failing(self.frames, lambda frames: self.gone_through(frames, [])):
-            frame = self.frames[place]
+            number, frame = self.frames[place]
             if isinstance(frame, BooksOpening):
-                self.frames[place] = structs.replace(frame, given=Packed.of(AccountReference()))
+                self.frames[place] = number, structs.replace(frame, given=Packed.of(AccountReference()))
                 discarded.append(f"its part of opening {frame.revision} of {frame.day}")
             else:
-                self.frames[place] = Batch()
+                self.frames[place] = number, Batch()
                 out.events.append(rejection := _rejection(frame, fault))
                 discarded.append(f"the message at {rejection.place}")
         for place, _ in _failing(self.runs, partial(self.gone_through, self.frames)):
-            run = self.runs.pop(place)
-            discarded.append(f"revision {run.revision} of the {run.cutoff} run of {run.day}")
+            discarded.append(name_of(self.runs.pop(place)))
         return discarded
 
 
@@ -109,6 +123,10 @@ def _failing(pieces: list[_Piece], trial: Callable[[list[_Piece]], object]) -> I
         if first == 0 or number == _MOST_DISCARDED:
             raise fault.error
         yield first - 1, fault_of(first) or fault
+
+
+def _is_late(frame: Kept) -> TypeGuard[Batch]:
+    return isinstance(frame, Batch) and bool(frame.late)
 
 
 def _singly(frame: Kept) -> Iterator[Kept]:

@@ -1,12 +1,14 @@
 """One participant's data must stop no other's calls, even in the same shard, and nothing of it is lost."""
 
 import json
+import random
 from functools import cache
 
 import pytest
 
 from handlers.books import shard
 from handlers.books.booking import Booking
+from handlers.books.entries import Entry
 from handlers.codec import decode, encode
 from handlers.engine import Engine, EngineState
 from handlers.isolation import guard
@@ -21,8 +23,12 @@ from models.margin.reports import Report
 from tests.support import poisons
 from tests.support.flows import (
     ACCOUNTS,
+    FUTURE,
+    MONDAY,
+    TUESDAY,
     balance,
     cancel_of,
+    changes,
     command,
     fill,
     folder,
@@ -228,9 +234,9 @@ def simulated():
     return days, clean
 
 
-def official(day):
-    """Without what tells of the fault and its mending."""
-    kinds = ("set_aside", "incomplete")
+def official(day, *gathered):
+    """Without what tells of the fault and its mending. Alerts that are `gathered` are so at another time."""
+    kinds = ("set_aside", "incomplete", *gathered)
     return {
         each.id: each
         for each in day.events
@@ -263,3 +269,67 @@ def test_after_days_aside_and_a_restart_resume_gives_exactly_the_events_of_no_fa
     day.open(start).send(*lines[:half], order, *lines[half:])
     assert official(day) == expected
     assert len(day.events) == len({each.id for each in day.events})
+
+
+def eventful_days(seed):
+    """Steps with late fills, cancels, reruns, and a next day that is opened early and restates a position."""
+    chance, steps = random.Random(seed), []
+    for day, prefix in ((MONDAY, "08-05"), (TUESDAY, "08-06")):
+        sent = []
+        for hour in (9, 10, 12, 14, 16):
+            at, account = f"{prefix} {hour:02}:30", chance.choice(["B-HOUSE", "B-HOUSE", "A-CLIENT"])
+            if hour < 16:
+                sent.append(fill(at, account, chance.choice([-3, -1, 2]), 29_500, ref=at))
+                steps += [sent[-1], trade(f"{prefix} {hour:02}:59", chance.choice([29_000, 31_000]))]
+            steps += [heartbeat(f"{prefix} {hour:02}:59:30"), chance.choice(sent)]
+            steps += chance.choice(
+                [
+                    [balance(f"{prefix} {hour:02}:59:40", account, chance.choice([0, 9_000_000]))],
+                    [cancel_of(chance.choice(sent), f"{prefix} {hour:02}:59:40")],
+                    [fill(f"{prefix} 10:40", account, -1, 29_500, ref=f"late {at}")],
+                ]
+            )
+            if hour > 11:
+                cutoff = "daily" if hour == 16 else "intraday"
+                late = chance.random() < 0.7
+                steps.append(
+                    command("rerun", f"{prefix} {hour}:59:50", day, cutoff=cutoff, include_late=late)
+                )
+            if (day, hour) == (MONDAY, 12):
+                added = Account("B-NEW", "B", "customer", deposited=5)
+                steps.append(changes(TUESDAY, accounts=[added], positions=[("B-NEW", FUTURE, 2)]))
+    return [*steps, heartbeat("08-06 17:30")]
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_whenever_it_leaves_and_comes_back_the_events_are_those_of_no_fault(monkeypatch, seed):
+    def play(day, some):
+        for step in some:
+            day.send(step) if isinstance(step, dict) else day.open(step)
+        return day
+
+    steps = eventful_days(seed)
+    leaves, returns = sorted(random.Random(seed).sample(range(len(steps)), 2))
+    clean = play(FaultyReplay(accounts=B_IS_THIN), steps)
+    day = play(FaultyReplay(accounts=B_IS_THIN), steps[:leaves])
+    day.engine = Engine(day.engine.state)  # a release with a bug takes over
+    poisons.in_fills(monkeypatch.setattr, lambda row: row[0].startswith("B-"))
+    for cutoff in ("intraday", "daily"):
+        poisons.in_runs(monkeypatch.setattr, "B", cutoff)
+    play(day, steps[leaves:returns])
+    monkeypatch.undo()
+    play(day, [resume("09:00"), *steps[returns:]])
+
+    assert not any("stays" in detail for _, detail in day.told())
+    assert official(day, "cancelled_after_cutoff") == official(clean, "cancelled_after_cutoff")
+
+
+def test_a_gateway_that_gives_every_fill_one_seq_does_not_slow_the_shard_with_each(monkeypatch):
+    """Each fill was compared with all before it, which for a busy account held up everyone's run."""
+    compared, content = [], Entry.content.fget
+    monkeypatch.setattr(Entry, "content", property(lambda entry: compared.append(1) or content(entry)))
+    fills = [fill("10:00", "B-HOUSE", -1, 29_000, ref=f"f{n}", seq=0) for n in range(300)]
+    day = FaultyReplay(*fills, FALL, heartbeat("11:03"), accounts=B_IS_THIN)
+
+    assert day.calls("intraday")["B-HOUSE"] == 300_000_000
+    assert len(compared) < 3 * len(fills)
