@@ -90,7 +90,7 @@ async def isolate_broker(rig, *, how):
 
 
 async def cut_worker_from_one(rig, *, how):
-    """It may keep partitions that it cannot serve, so work need only go on once the cut ends."""
+    """For less time than it takes the worker to give up its partitions."""
     broker, name = await _victim(rig)
     worker = rig.random.choice(rig.workers)
     with rig.servers.network.cut([(worker.pid, rig.servers.ports[broker])], how):
@@ -99,10 +99,11 @@ async def cut_worker_from_one(rig, *, how):
     return name
 
 
-async def cut_worker_from_all(rig, *, how):
+async def cut_worker_until_replaced(rig, *, how, from_all):
     await rig.with_workers(2)
-    worker = rig.random.choice(rig.workers)
-    with rig.servers.network.cut([(worker.pid, port) for port in rig.servers.ports.values()], how):
+    worker, ports = rig.random.choice(rig.workers), list(rig.servers.ports.values())
+    links = [(worker.pid, port) for port in (ports if from_all else [rig.random.choice(ports)])]
+    with rig.servers.network.cut(links, how):
         await rig.working_again()
     await asyncio.sleep(1)
 

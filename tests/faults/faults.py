@@ -39,7 +39,10 @@ TO_BROKERS = {
     "leaders move: all": partial(brokers.move_leaders, share=1),
     **_both_ways("a broker is cut from the others", brokers.isolate_broker),
     **_both_ways("a worker is cut from one broker", brokers.cut_worker_from_one),
-    **_both_ways("a worker is cut from all brokers", brokers.cut_worker_from_all),
+    **_both_ways("a worker is cut from all brokers", brokers.cut_worker_until_replaced, from_all=True),
+    "a worker is cut from one broker until others take over": partial(
+        brokers.cut_worker_until_replaced, how=DROPPED, from_all=False
+    ),
 }
 TO_DELIVERY = {
     **_both_ways("the notifier is cut from one broker", delivery.cut_notifier, from_all=False),

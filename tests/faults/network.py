@@ -12,6 +12,7 @@ from marginwatch.stack.ports import LOOPBACK, free_port
 from tests.support.forks import CONTEXT
 
 DROPPED, RESET = "dropped", "reset"
+_BETWEEN_LOOKS_S = 0.25
 
 
 class Network:
@@ -75,6 +76,7 @@ class _Relays:
     def __init__(self):
         self.connections = set()
         self._targets, self._cuts, self._newcomers = {}, {}, []
+        self._judging, self._admitting = asyncio.Lock(), None
 
     async def point(self, port, target):
         if port not in self._targets:
@@ -82,8 +84,9 @@ class _Relays:
         self._targets[port] = target
 
     async def cut(self, cuts):
-        self._cuts = cuts
-        self._judge(list(self.connections))
+        async with self._judging:
+            self._cuts = cuts
+            await self._judge(list(self.connections))
 
     def admit(self, caller):
         self.connections.add(caller)
@@ -91,23 +94,34 @@ class _Relays:
         if not any(port == caller.port for _, port in self._cuts):
             caller.carry_on()
             return
-        if not self._newcomers:  # finding out who calls is slow, so it is done for several at once
-            asyncio.get_running_loop().call_later(0.05, self._judge_newcomers)
         self._newcomers.append(caller)
+        if not self._admitting or self._admitting.done():
+            self._admitting = asyncio.create_task(self._judge_newcomers())
 
-    def _judge_newcomers(self):
-        newcomers, self._newcomers = self._newcomers, []
-        self._judge(newcomers)
+    async def _judge_newcomers(self):
+        """Several at a time: finding out who calls is slow, and whoever is reset calls again at once."""
+        while self._newcomers:
+            async with self._judging:
+                newcomers, self._newcomers = self._newcomers, []
+                await self._judge(newcomers)
+            await asyncio.sleep(_BETWEEN_LOOKS_S)
 
-    def _judge(self, callers):
-        owners = {}
-        for pid in {pid for pid, _ in self._cuts}:
-            with suppress(psutil.NoSuchProcess):
-                ends = psutil.Process(pid).net_connections("tcp")
-                owners |= {(each.laddr.port, each.raddr.port): pid for each in ends if each.raddr}
+    async def _judge(self, callers):
+        ports = {caller.port for caller in callers}
+        owners = await asyncio.to_thread(_owners, {pid for pid, port in self._cuts if port in ports})
         for caller in callers:
             how = self._cuts.get((owners.get((caller.from_port, caller.port)), caller.port))
             {None: caller.carry_on, DROPPED: caller.hold, RESET: caller.reset}[how]()
+
+
+def _owners(pids):
+    """Which of these processes has each connection, by its two ports."""
+    owners = {}
+    for pid in pids:
+        with suppress(psutil.NoSuchProcess):
+            ends = psutil.Process(pid).net_connections("tcp")
+            owners |= {(each.laddr.port, each.raddr.port): pid for each in ends if each.raddr}
+    return owners
 
 
 class _End(asyncio.Protocol):
