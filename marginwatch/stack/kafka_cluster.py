@@ -5,12 +5,11 @@ import signal
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Self
 
 from marginwatch.stack.child import STOP_TIMEOUT_S
 from marginwatch.stack.kafka_server import KafkaServer, Membership, new_cluster_id
 from marginwatch.stack.ports import free_port
-from marginwatch.stack.server import start_together
+from marginwatch.stack.server import Startable, start_together
 from models.errors import InputError
 
 _RECORD = "cluster.json"
@@ -19,7 +18,7 @@ _MOST_COPIES = 3
 _LAST_WORDS_S = 5
 
 
-class KafkaCluster:
+class KafkaCluster(Startable):
     """`with KafkaCluster(folder) as cluster:` runs it. Each of `brokers` can be stopped and started alone.
 
     The brokers listen on `port` and the ports after it, or on ports that are chosen. `settings` and `users`
@@ -81,17 +80,6 @@ class KafkaCluster:
     def kill(self) -> None:
         for broker in self.brokers:
             broker.kill()
-
-    def restart(self) -> None:
-        self.stop()
-        self.start()
-
-    def __enter__(self) -> Self:
-        self.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.stop()
 
     def _write_record(self) -> None:
         """Before any node is formatted, so that all get one id even if the first start is interrupted."""

@@ -4,15 +4,15 @@ import fcntl
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Self
 
 from marginwatch.stack.kafka_cluster import KafkaCluster, require_size
 from marginwatch.stack.kafka_server import KafkaServer
 from marginwatch.stack.redis_server import RedisServer
+from marginwatch.stack.server import Startable
 from models.errors import ServiceError
 
 
-class LocalStack:
+class LocalStack(Startable):
     """`with LocalStack(folder) as stack:` runs the servers. A port that is not given is chosen."""
 
     def __init__(
@@ -58,10 +58,3 @@ class LocalStack:
 
     def stop(self) -> None:
         self._started.close()
-
-    def __enter__(self) -> Self:
-        self.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.stop()

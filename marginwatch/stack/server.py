@@ -17,7 +17,28 @@ _POLL_S = 0.05
 _FAULT = re.compile(r"^.*(?:Exception|Error|ERROR|FATAL|Can't|Failed|Bad).*$", re.MULTILINE)
 
 
-class Server(ABC):
+class Startable(ABC):
+    """Runs inside `with`."""
+
+    @abstractmethod
+    def start(self) -> None: ...
+
+    @abstractmethod
+    def stop(self) -> None: ...
+
+    def restart(self) -> None:
+        self.stop()
+        self.start()
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+
+class Server(Startable):
     """Keeps its data in `folder` and its port across restarts. Every method blocks until it is done."""
 
     name: ClassVar[str]
@@ -63,17 +84,6 @@ class Server(ABC):
     def send(self, number: signal.Signals) -> None:
         if self._child:
             self._child.send(number)
-
-    def restart(self) -> None:
-        self.stop()
-        self.start()
-
-    def __enter__(self) -> Self:
-        self.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.stop()
 
     def _write_private(self, name: str, text: str) -> Path:
         """Settings may hold a password, so only the owner can read them."""
