@@ -38,6 +38,7 @@ class Publisher:
         self._client = client
         self._settings = settings
         self.inheritance: Inheritance | None = None
+        self._logs = set(map(settings.topic, topics.LOGS))
         self._outputs = {name: (settings.topic(name), layout.partitions[name]) for name in topics.OUTPUTS}
 
     def parcel(
@@ -62,8 +63,10 @@ class Publisher:
         return {(self._settings.topic(topics.DIRECTORY), 0): [(NOTE_KEY, encode(note)) for note in notes]}
 
     async def send(self, parcel: Parcel) -> None:
-        """Returns once everything is durable."""
-        await send_parcel(self._client, parcel)
+        """Returns once everything is durable. Events go first, or what a frame causes could overtake them."""
+        frames = {place: records for place, records in parcel.items() if place[0] in self._logs}
+        await send_parcel(self._client, {place: parcel[place] for place in parcel.keys() - frames.keys()})
+        await send_parcel(self._client, frames)
 
 
 def _too_large(record: Record) -> Alert:

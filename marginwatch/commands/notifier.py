@@ -2,6 +2,7 @@
 
 import click
 
+from marginwatch.clock_options import silence_options
 from marginwatch.notifier.route_options import RouteFlags, route_options
 from marginwatch.notifier.timing import Timing
 from marginwatch.observability.endpoints import MetricsAddress
@@ -9,6 +10,7 @@ from marginwatch.observability.lifecycle import STOP_GRACE_S, run_until_stopped
 from marginwatch.options import kafka_options, log_options, metrics_options, redis_options, setting
 from marginwatch.redis_client import RedisSettings
 from streams.settings import KafkaSettings
+from streams.silence import SilencePolicy
 
 _DEFAULTS = Timing()
 _MINUTE_S = 60
@@ -35,6 +37,7 @@ _HOUR_S = 3600
     default=round(_DEFAULTS.look_back_s / _HOUR_S),
     help="How far back a receiver starts that the ledger does not know. Calls not yet due are always sent.",
 )
+@silence_options
 @kafka_options
 @redis_options
 @metrics_options
@@ -44,6 +47,7 @@ def command(
     send_timeout_seconds: int,
     alert_before_minutes: int,
     look_back_hours: int,
+    silence: SilencePolicy,
     kafka: KafkaSettings,
     redis: RedisSettings,
     metrics: MetricsAddress,
@@ -61,7 +65,7 @@ def command(
         alert_before_s=alert_before_minutes * _MINUTE_S,
         look_back_s=look_back_hours * _HOUR_S,
     )
-    settings = NotifierSettings(kafka, redis, receivers, timing, metrics)
+    settings = NotifierSettings(kafka, redis, receivers, timing, metrics, silence)
     ready = f"ready: delivering to {', '.join(receiver.name for receiver in receivers)}"
     run_until_stopped(
         lambda stop: run_notifier(settings, stop, lambda: click.echo(ready)),

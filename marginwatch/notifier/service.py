@@ -1,4 +1,4 @@
-"""One notifier: a reader, a sender for each receiver, and watches on deadlines and on Redis."""
+"""One notifier: a reader, a sender for each receiver, and watches on deadlines, runs and Redis."""
 
 import asyncio
 import logging
@@ -23,7 +23,9 @@ from marginwatch.redis_health import EVICTION_REMEDY, read_memory
 from models.errors import InputError, ServiceError
 from streams import clients
 from streams.admin import ensure_topics
+from streams.overdue import keep_watch
 from streams.settings import KafkaSettings
+from streams.silence import SilencePolicy
 
 _METADATA_AGE_MS = 30_000  # how soon an added partition is seen
 _TIDY_POLLS = 4
@@ -39,6 +41,7 @@ class NotifierSettings:
     receivers: Sequence[Receiver]
     timing: Timing = field(default_factory=Timing)
     metrics: MetricsAddress = field(default_factory=MetricsAddress)
+    silence: SilencePolicy = field(default_factory=SilencePolicy)
 
     def __post_init__(self) -> None:
         if not self.receivers:
@@ -89,8 +92,9 @@ async def run_notifier(
                 ],
             )
 
-        # The watch comes first, since a Redis that takes no writes holds up the start too.
-        await _run_together(finishing=[deliver()], endless=[watch.try_writes(), watch.raise_alerts()])
+        # The watches come first, since a Redis that takes no writes holds up the start too.
+        watches = [watch.try_writes(), watch.raise_alerts(), keep_watch(kafka, settings.silence)]
+        await _run_together(finishing=[deliver()], endless=watches)
 
 
 async def _run_together(*, finishing: list[_Job], endless: list[_Job]) -> None:

@@ -13,6 +13,7 @@ from streams import intake, topics
 from streams.clients import producer
 from tests.streams.days import feed, line_of, topic_and_key
 from tests.support.comparing import assert_same, by_id, of_type, published, records_on
+from tests.support.receiver import LocalReceiver
 from tests.support.waiting import eventually
 
 GRACE_S = 1
@@ -183,3 +184,11 @@ async def test_a_run_that_was_made_is_not_overdue_to_a_worker_that_starts_later(
         ]
 
     assert await eventually(overdue) == ["daily"]
+
+
+async def test_with_no_worker_at_all_the_notifier_says_that_a_run_is_overdue(kafka, forks, day, redis_url):
+    await open_folder(kafka, day.folder)
+    with LocalReceiver(signed=False) as receiver:
+        forks.start("notifier", "--webhook", receiver.url, "--redis", redis_url, *JUST_PAST_ELEVEN)
+
+        assert list(await eventually(lambda: alerts(kafka))) == [OVERDUE]
