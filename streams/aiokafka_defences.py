@@ -14,7 +14,7 @@ from functools import partial
 from time import monotonic
 from typing import Any, TypeVar
 
-from aiokafka import AIOKafkaProducer
+from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.client import AIOKafkaClient, ConnectionGroup
 from aiokafka.conn import CloseReason, create_conn
 from aiokafka.errors import (
@@ -77,6 +77,7 @@ class WatchfulClient(AIOKafkaClient):  # type: ignore[misc]
         self._waits: dict[object, tuple[int, float]] = {}
         self._timeouts: dict[tuple[int, type], int] = defaultdict(int)
         self._leaders: dict[tuple[str, int], int] = {}
+        self._witnesses: dict[int, int] = {}
         self._watching: asyncio.Task[None] | None = None
         self._is_shut = False
 
@@ -94,8 +95,7 @@ class WatchfulClient(AIOKafkaClient):  # type: ignore[misc]
 
     async def bootstrap(self) -> None:
         """aiokafka tries one address at a time, and a silent one for as long as any request."""
-        metadata = await _first_answer(partial(self._ask_address, host, port) for host, port, _ in self.hosts)
-        self.cluster.update_metadata(metadata)
+        self.cluster.update_metadata(await self._ask_addresses([]))
         await self._metadata_update(self.cluster, self._topics)
         if self._sync_task is None:
             self._sync_task: Any = asyncio.create_task(self._md_synchronizer())
@@ -127,6 +127,26 @@ class WatchfulClient(AIOKafkaClient):  # type: ignore[misc]
             del self._waits[wait]
         self._timeouts[kind] = 0
         return answer
+
+    async def still_leads(self, leader: int, partitions: list[TopicPartition]) -> bool:
+        """By another broker's word. One that is cut off from the rest goes on serving what it last had."""
+
+        async def ask(node: int) -> Any:
+            metadata = await self.send(node, MetadataRequest([partition.topic for partition in partitions]))
+            self._witnesses[leader] = node
+            return metadata
+
+        others = [broker.nodeId for broker in self.cluster.brokers() if broker.nodeId != leader]
+        if not others:
+            return True
+        others.sort(key=lambda node: node != self._witnesses.get(leader))
+        metadata = await _first_answer(partial(ask, node) for node in others)
+        leaders = {(topic[1], each[1]): each[2] for topic in metadata.topics for each in topic[-1]}
+        if all(leaders.get(partition) == leader for partition in partitions):
+            return True
+        self._witnesses[leader] = others[-1] if self._witnesses[leader] == others[0] else others[0]
+        await self.force_metadata_update()  # of either, one is out of date
+        return False
 
     async def _get_conn(self, node_id: int, *, group: int = ConnectionGroup.DEFAULT, **_: object) -> Any:
         """aiokafka dials under one lock, so a silent broker holds up the connections to all others."""
@@ -166,11 +186,16 @@ class WatchfulClient(AIOKafkaClient):  # type: ignore[misc]
         if not self._is_shut:
             super()._on_connection_closed(conn, reason)
 
-    async def _ask_address(self, host: str, port: int, topics: list[str] | None = None) -> Any:
+    async def _ask_addresses(self, topics: list[str]) -> Any:
+        return await _first_answer(
+            partial(self._ask_address, host, port, topics) for host, port, _ in self.hosts
+        )
+
+    async def _ask_address(self, host: str, port: int, topics: list[str]) -> Any:
         connection = await self._connect(host, port)
         try:
             async with asyncio.timeout(HANDSHAKE_TIMEOUT_S):
-                return _with_brokers(await connection.send(MetadataRequest(topics or [])))
+                return _with_brokers(await connection.send(MetadataRequest(topics)))
         finally:
             connection.close()
 
@@ -186,11 +211,13 @@ class WatchfulClient(AIOKafkaClient):  # type: ignore[misc]
         # In turn, since a broker that is cut off from the others goes on telling what was.
         slow, nodes = self._slow_nodes(), [broker.nodeId for broker in self.cluster.brokers()]
         nodes.sort(key=lambda node: (node in slow, node == self._answering, random.random()))
-        questions: list[Callable[[], Coroutine[Any, Any, Any]]] = [partial(ask, node) for node in nodes]
-        if names is not None:
-            questions += [partial(self._ask_address, host, port, names) for host, port, _ in self.hosts]
         try:
-            metadata = await _first_answer([] if self._is_shut else questions)
+            try:
+                metadata = await _first_answer(partial(ask, node) for node in nodes)
+            except KafkaError:
+                if self._is_shut or names is None:
+                    raise
+                metadata = await self._ask_addresses(names)
         except KafkaError:
             cluster_metadata.failed_update(None)
             await asyncio.sleep(self._retry_backoff)  # several of its loops would otherwise spin

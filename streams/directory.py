@@ -41,7 +41,7 @@ class DirectoryFollower:
         return self.latest.directory.value if self.latest else None
 
     async def catch_up(self, reader: LogReader, end: int | None = None) -> None:
-        end = (await reader.ends([self.partition]))[self.partition] if end is None else end
+        end = (await reader.sure_ends([self.partition]))[self.partition] if end is None else end
         if end == self.position:
             return
         if end < self.position:  # Kafka has lost records, and what follows will take their offsets

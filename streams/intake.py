@@ -116,7 +116,7 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
         if not fetched and not is_commit_due:
             return
         # Whatever was opened or ordered before these messages were sent must be known before they count.
-        ends = await self._reader.ends([self._directory.partition, self._commands])
+        ends = await self._reader.sure_ends([self._directory.partition, self._commands])
         await self._directory.catch_up(self._reader, ends[self._directory.partition])
         require_own(self._directory.handover)
         if self._is_rebalancing:

@@ -2,13 +2,14 @@
 
 import asyncio
 import logging
+from collections import defaultdict
 from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import aclosing, asynccontextmanager
 from time import monotonic
 from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
-from aiokafka.errors import KafkaError, MessageSizeTooLargeError
+from aiokafka.errors import KafkaError, MessageSizeTooLargeError, NotLeaderForPartitionError
 
 from models.errors import ServiceError
 from streams.aiokafka_defences import client_of
@@ -50,6 +51,28 @@ class LogReader:
     async def ends(self, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
         wanted = list(partitions)
         return await through_outages(lambda: self._client.end_offsets(wanted)) if wanted else {}
+
+    async def sure_ends(self, partitions: list[TopicPartition]) -> dict[TopicPartition, int]:
+        """Ends that take in every write acknowledged so far, which a deposed leader's would not."""
+        client = client_of(self._client)
+        if len(client.cluster.brokers()) == 1:
+            return await self.ends(partitions)
+
+        def leaders() -> dict[int, list[TopicPartition]]:
+            led = defaultdict(list)
+            for partition in partitions:
+                led[client.cluster.leader_for_partition(partition)].append(partition)
+            return led
+
+        async def ask() -> dict[TopicPartition, int]:
+            led = leaders()
+            confirmations = (client.still_leads(*each) for each in led.items())
+            ends, *confirmed = await asyncio.gather(self._client.end_offsets(partitions), *confirmations)
+            if not all(confirmed) or leaders() != led:
+                raise NotLeaderForPartitionError(partitions)
+            return dict(ends)
+
+        return await through_outages(ask)
 
     async def beginnings(self, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
         wanted = list(partitions)

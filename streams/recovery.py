@@ -23,7 +23,7 @@ def latest_state(
 ) -> ShardState[Machine]:
     """The state in memory serves if it is no older than the newest checkpoint."""
     state, manifest = at_hand or ShardState(new_machine(stage, shard), Joiner()), newest_manifest(entries)
-    if manifest is None or manifest.position <= state.position:
+    if manifest is None or (at_hand and manifest.position <= at_hand.position):
         return state
     return restored(manifest, entries, type(state.machine))
 

@@ -97,6 +97,12 @@ class ShardRunner:
             await self._look_for_skip(end)
             await self._fetch_up_to(end)
 
+    async def rewind(self, position: int) -> None:
+        """The frames from there on are applied again, as repeats."""
+        async with self._turn():
+            self.state.position, self.state.last_record, self._standstill = position, None, None
+            self._imaged_position = -1
+
     def rewrite_with(self, writer: CheckpointWriter) -> None:
         """Another worker may have held the shard meanwhile, and deleted what this one wrote."""
         self.writer = writer

@@ -27,6 +27,7 @@ from streams.settings import KafkaSettings
 from streams.shard_runner import Services
 from streams.silence import SilencePolicy
 from streams.tasks import cancel_until_done
+from streams.truncation import LogCheck
 from streams.workshop import Workshop
 
 STUCK_AFTER_S = OUTAGE_BORNE_S + 60
@@ -52,6 +53,9 @@ class Worker:
         return f"Kafka has not answered for {silent_s:.0f} seconds" if silent_s > _UNHEALTHY_AFTER_S else None
 
     def unreadiness(self) -> str | None:
+        return self._unfinished_start() or self._agents.halted
+
+    def _unfinished_start(self) -> str | None:
         if not self._intake.is_ready:
             return "joining the intake group"
         return None if self._agents.is_ready else "recovering the tables"
@@ -106,7 +110,7 @@ class Worker:
         while stuck_s < STUCK_AFTER_S:
             await asyncio.sleep(1)
             is_moving = progress != (progress := self._agents.recovery_progress)
-            stuck_s = stuck_s + 1 if (self.fault() or self.unreadiness()) and not is_moving else 0
+            stuck_s = stuck_s + 1 if (self.fault() or self._unfinished_start()) and not is_moving else 0
         raise ServiceError(f"stuck for {STUCK_AFTER_S} seconds: {self.fault() or self.unreadiness()}")
 
 
@@ -135,7 +139,8 @@ async def connected_worker(
         intake = await enter(
             connected_intake(settings, layout, publisher, bookmarks, tolerances, silence, directory)
         )
-        agents = Agents(settings, layout, services)
+        check = LogCheck(settings, services, directory)
+        agents = Agents(settings, layout, services, check.vet)
 
         async def keep_saving() -> None:
             await workshop.run(warm_up)
@@ -146,6 +151,7 @@ async def connected_worker(
             partial(keeper.keep_noting, agents, noter),
             partial(keeper.keep_nudging, agents, services, bookmarks, feeds),
             partial(keeper.keep_up, agents, services),
+            partial(check.keep_checking, agents),
             partial(fail_if_cut_off, services.reader, needed),
         ]
         yield Worker(intake, agents, chores)

@@ -1,7 +1,7 @@
 """Checks an operator's command against the day that it names."""
 
 from handlers.intake.days import Gate, OpenDays
-from models.commands import ChangeParameter, Command, DeclareEmergency, OverridePrice, Rerun, SetAddOn
+from models.commands import ChangeParameter, Command, DeclareEmergency, OverridePrice, Rerun, Resume, SetAddOn
 from models.errors import InputError
 from models.japan_time import to_us
 from models.names import zeros_hint
@@ -16,6 +16,8 @@ def check_command(command: Command, days: OpenDays) -> Gate:
             raise _unknown("instrument", command.instrument, "is not listed", gate)
         case SetAddOn() if command.account not in gate.accounts:
             raise _unknown("account", command.account, "is not known", gate)
+        case Resume(name=str(name)) if not _could_be_aside(name, gate):
+            raise InputError(f"name: {name!r} is no participant, instrument or index on {gate.day}")
         case ChangeParameter() if command.group not in gate.parameter_groups:
             raise _unknown("group", command.group, "has no parameters", gate)
         case ChangeParameter(parameter="price_scan_range") if not command.value:
@@ -26,6 +28,11 @@ def check_command(command: Command, days: OpenDays) -> Gate:
             if not gate.general_hours.opens_us < to_us(command.deadline) <= gate.horizon_us:
                 raise InputError(f"deadline: must fall between the opening of {gate.day} and {gate.next_day}")
     return gate
+
+
+def _could_be_aside(name: str, gate: Gate) -> bool:
+    participants = (participant for participant, _ in gate.accounts.values())
+    return name in gate.instruments or name in gate.indices or name in participants
 
 
 def _unknown(field: str, name: str, fault: str, gate: Gate) -> InputError:

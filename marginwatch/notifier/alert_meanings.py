@@ -42,12 +42,12 @@ ALERT_MEANINGS: dict[AlertKind, tuple[str, str]] = {
     ),
     "run_overdue": ("A run has not been made on time.", "計算が予定の時刻を過ぎても完了していません。"),
     "set_aside": (
-        "Some data could not be processed, and is set aside. The rest goes on.",
-        "処理できないデータを隔離しました。その他の処理は継続しています。",
+        "Some data is set aside because it fails, or has been taken in again. The rest goes on.",
+        "処理できないデータを隔離、または隔離を解除しました。その他の処理は継続しています。",
     ),
     "shard_halted": (
-        "A shard has stopped at a frame that it cannot process.",
-        "処理できないフレームがあり、シャードが停止しています。",
+        "A shard cannot apply a frame or save its state, or has been told to go past that frame.",
+        "シャードでフレームの処理または状態の保存に失敗したか、そのフレームを飛ばしました。",
     ),
     "log_truncated": (
         "Kafka has lost records that it had acknowledged.",

@@ -19,6 +19,7 @@ from models.events import (
     ParameterImpact,
     SpanTrigger,
 )
+from models.events.bounds import COUNT_SUFFIX
 
 _LINE_BREAKING = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 _WEEKDAYS = tuple(zip(("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"), "月火水木金土日", strict=True))
@@ -82,8 +83,8 @@ class _Writer:
                 yield notice.detail
             case _:
                 assert_never(notice)
-        if silent := getattr(notice, "silent_sources", ()):
-            yield self._field("Computed without these silent feeds", "未着のフィード", ", ".join(silent))
+        if silent := self._listed(notice, "silent_sources"):
+            yield self._field("Computed without these silent feeds", "未着のフィード", silent)
         yield self._field("Trading day", "取引日", notice.trading_day)
         yield self._field("Reference", "参照番号", notice.id)
 
@@ -124,9 +125,9 @@ class _Writer:
                 "緊急証拠金の預託請求があった場合は、別途取消を通知します。",
             )
         if check.blind:
-            yield self._field("No day-session trade in", "日中立会の約定なし", ", ".join(check.blind))
+            yield self._field("No day-session trade in", "日中立会の約定なし", self._listed(check, "blind"))
         if check.judged_on_index:
-            yield self._field("Judged on the index", "指数により判定", ", ".join(check.judged_on_index))
+            yield self._field("Judged on the index", "指数により判定", self._listed(check, "judged_on_index"))
         for group, move in check.moves.items():
             limit = (
                 f", {self._say('range', '基準値')} {check.ranges[group]:,f}" if group in check.ranges else ""
@@ -137,9 +138,9 @@ class _Writer:
 
     def _finding(self, check: EmergencyCheck) -> str:
         if check.triggered:
-            groups = f" ({', '.join(check.groups)})" if check.groups else ""
+            groups = f" ({self._listed(check, 'groups')})" if check.groups else ""
             return self._say("Emergency margin is triggered", "緊急証拠金を発動します") + groups
-        if blind := ", ".join(check.blind):
+        if blind := self._listed(check, "blind"):
             return self._say(
                 f"Emergency check is BLIND for {blind}: not triggered on what could be seen",
                 f"緊急証拠金の判定は不完全です（{blind} の約定なし）: 確認できた範囲では発動なし",
@@ -159,7 +160,7 @@ class _Writer:
         yield self._field("Move", "変動幅", f"{trigger.move:+,f}")
         yield self._field("Threshold", "基準値", f"{trigger.threshold:,f}")
         yield self._field("As of", "基準時刻", self._moment(trigger.time))
-        yield self._field("Groups affected", "対象商品グループ", ", ".join(trigger.affected_groups))
+        yield self._field("Groups affected", "対象商品グループ", self._listed(trigger, "affected_groups"))
         if trigger.effective_on:
             yield self._field("New parameters apply on", "適用日", trigger.effective_on)
         if trigger.deposit_on:
@@ -192,6 +193,12 @@ class _Writer:
 
     def _term(self, name: str) -> str:
         return self._say(*_TERMS.get(name, (name, name)))
+
+    def _listed(self, notice: Notice, field: str) -> str:
+        """A list that the event has cut short must not look whole."""
+        shown, count = getattr(notice, field, ()), getattr(notice, field + COUNT_SUFFIX, None)
+        more = (count or len(shown)) - len(shown)
+        return ", ".join(shown) + (self._say(f" and {more:,} more", f" ほか{more:,}件") if more else "")
 
     def _field(self, english: str, japanese: str, value: object) -> str:
         return f"{self._say(english, japanese)}: {value}"

@@ -91,3 +91,8 @@ def test_every_stage_and_every_kind_of_alert_has_its_japanese():
         assert name not in word(stage(name, 1), "ja")[0]
     for kind in get_args(AlertKind):
         assert not word(ALERT.model_copy(update={"kind": kind}), "ja")[1].splitlines()[1].isascii()
+
+
+def test_a_list_that_was_cut_says_how_many_more_there_are():
+    cut = call(silent_sources=tuple(f"marginwatch.trades/{number}" for number in range(64)))
+    assert "marginwatch.trades/39 and 24 more" in word(cut, "en")[1]

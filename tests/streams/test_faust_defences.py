@@ -7,7 +7,8 @@ from pathlib import Path
 
 import psutil
 import pytest
-from aiokafka.admin import NewTopic, RecordsToDelete
+from aiokafka.admin import RecordsToDelete
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.errors import NodeNotReadyError
 from faust.tables.recovery import Recovery
 from faust.transport.consumer import Consumer
@@ -18,6 +19,7 @@ from streams import shard_runner, topics, worker
 from streams.admin import ensure_topics
 from streams.agents import Agents
 from streams.clients import admin_client
+from streams.feeding import feeder
 from streams.log_reader import log_reader
 from tests.streams.days import feed, play_the_morning
 from tests.support.comparing import assert_same, published, records_on
@@ -209,10 +211,12 @@ async def test_a_worker_starts_afresh_if_an_outage_crashes_faust(kafka, forks, d
 
 async def test_a_checkpoint_that_kafka_refuses_ends_the_worker(kafka, forks, day):
     changelog = kafka.topic(topics.changelog_of("books"))
-    async with admin_client(kafka) as admin:
-        await admin.create_topics([NewTopic(changelog, 2, 1, topic_configs={"max.message.bytes": "100"})])
+    running = await forks.worker().working()
     await open_folder(kafka, day.folder)
+    async with feeder(kafka) as feeding, admin_client(kafka) as admin:
+        narrow = ConfigResource(ConfigResourceType.TOPIC, changelog, {"max.message.bytes": "100"})
+        await admin.alter_configs([narrow])
+        await feeding.send(day.lines)
 
-    status, said = await forks.run("worker")
-
-    assert (status, "MessageSizeTooLarge" in said.splitlines()[-1]) == (1, True), said
+    assert await running.ended() == 1
+    assert "MessageSizeTooLarge" in running.output().splitlines()[-1], running.output()

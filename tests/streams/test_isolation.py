@@ -143,12 +143,13 @@ async def test_a_halted_shard_ends_no_worker_and_goes_past_the_frame_only_when_t
     async def is_breached():
         return await records_on(kafka, "marginwatch.triggers")
 
-    async def metrics():
+    async def metrics(path="metrics"):
         async with httpx.AsyncClient(trust_env=False) as client:
-            return (await client.get(f"http://127.0.0.1:{port}/metrics")).text
+            return (await client.get(f"http://127.0.0.1:{port}/{path}")).text
 
     await eventually(is_breached)  # intake and the market go on
     assert 'marginwatch_shard_halted{shard="0",stage="settlement"} 1.0' in await metrics()
+    assert "settlement/0" in await metrics("readyz")
     assert await records_on(kafka, "marginwatch.margin-calls") == []
 
     poisons.in_settlement(monkeypatch.setattr, "poison")

@@ -14,6 +14,7 @@ from streams import aiokafka_defences, reach, topics
 from streams.admin import ensure_topics
 from streams.aiokafka_defences import client_of
 from streams.clients import admin_client, producer
+from streams.log_reader import log_reader
 from tests.support.waiting import PATIENCE_S
 
 
@@ -81,3 +82,27 @@ async def test_a_worker_steps_aside_only_if_others_could_reach_the_broker(is_ser
 
     with pytest.raises(KafkaConnectionError if is_served else LookupError):
         await reach.fail_if_cut_off(reader, [])
+
+
+async def test_an_end_is_not_taken_from_a_leader_that_another_broker_says_is_deposed(kafka):
+    """A broker that is cut off from the rest would hide an operator's latest command."""
+    (commands,) = (await ensure_topics(kafka)).of(kafka, topics.COMMANDS)
+    async with log_reader(kafka, [commands]) as reader:
+        await reader.ends([commands])
+        client, asked = client_of(reader._client), []
+        (real,), send = client.cluster.brokers(), client.send
+        client.cluster.brokers = lambda: [real, real._replace(nodeId=99)]
+
+        async def with_a_witness(node, request, **options):
+            answer = await send(real.nodeId, request, **options)
+            if node == 99 and asyncio.current_task().get_coro().__qualname__.startswith(
+                "WatchfulClient.still"
+            ):
+                asked.append(node)
+                if len(asked) < 3:
+                    answer.topics = [(0, commands.topic, False, [(0, 0, 99, [], [])])]
+            return answer
+
+        client.send = with_a_witness
+
+        assert (await reader.sure_ends([commands]), len(asked)) == ({commands: 0}, 3)

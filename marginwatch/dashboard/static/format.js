@@ -59,3 +59,6 @@ export function duration(totalSeconds) {
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const words = (code) => sentence(code.replace("non_", "non-").replaceAll("_", " "));
 export const plural = (number, one, many = `${one}s`) => `${count(number)} ${number === 1 ? one : many}`;
+
+// An event cuts a long list short, and then gives the length of the whole.
+export const withRest = (shown, total) => (total > shown.length ? [...shown, `and ${count(total - shown.length)} more`] : shown);

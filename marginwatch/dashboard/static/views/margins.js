@@ -1,4 +1,4 @@
-import { moment, percent, price, seconds, signedCount, signedYen, words, yen, yenUnlessZero } from "../format.js";
+import { moment, percent, price, seconds, signedCount, signedYen, withRest, words, yen, yenUnlessZero } from "../format.js";
 import { html } from "../html.js";
 import { Badge, explained, Meter, Name, Panel, Tabs } from "../parts/basics.js";
 import { chosenCutoff, runsMade } from "../parts/runs.js";
@@ -45,7 +45,7 @@ const ACCOUNTS = [
   money("Requirement", "requirement", "requirement"),
   money("Deposited", "deposited"),
   figure("Uncovered", (row) => row.requirement == null
-    ? incomplete(Object.entries(row.missing).map((entry) => entry.join(": ")).join("\n"))
+    ? incomplete(withRest(Object.entries(row.missing).map((entry) => entry.join(": ")), row.missing_count).join("\n"))
     : html`<b>${yenUnlessZero(Math.max(0, row.requirement - row.deposited))}</b>`, "shortfall"),
 ];
 

@@ -1,5 +1,5 @@
 import { blindGroups, judgedOnIndex } from "../assessment.js";
-import { date, moment, NONE, percent, price, seconds, signedPercent, signedPrice, signedYen, words, yen } from "../format.js";
+import { date, moment, NONE, percent, price, seconds, signedPercent, signedPrice, signedYen, withRest, words, yen } from "../format.js";
 import { html } from "../html.js";
 import { Badge, Empty, Name, Panel } from "../parts/basics.js";
 import { Stage } from "../parts/move-chart.js";
@@ -14,7 +14,7 @@ function stage(row, groups) {
   return html`<${Stage} stage=${row.stage} />${row.revision > 1 && ` ${counted} ${row.revision}`}${isLatest && html` <span class="note">latest</span>`}`;
 }
 
-const review = (row) => (row.stage === "cancelled" ? html`<bdi>${row.cause}</bdi>` : [row.affected_groups.join(", "), reasons(row.not_recalculated)]);
+const review = (row) => (row.stage === "cancelled" ? html`<bdi>${row.cause}</bdi>` : [withRest(row.affected_groups, row.affected_groups_count).join(", "), reasons(row.not_recalculated)]);
 
 const triggerColumns = (day, groups) => [
   { title: "Group", order: "name", cell: (row) => row.group },
@@ -72,7 +72,7 @@ function Emergency({ check }) {
   ];
   const groups = [...new Set([...Object.keys(check.moves), ...blindGroups(check)])].sort();
   return html`
-    <${Panel} title="Emergency check" note=${outcome(check) + (check.revision > 1 ? ` · revision ${check.revision}` : "")}>
+    <${Panel} title="Emergency check" note=${outcome(check) + (check.revision > 1 ? ` · revision ${check.revision}` : "") + (check.moves_count ? ` · the first ${Object.keys(check.moves).length} of ${check.moves_count} groups` : "")}>
       <${Table} columns=${columns} rows=${groups} empty="No watched group has traded." />
     <//>
   `;
