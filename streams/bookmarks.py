@@ -25,6 +25,7 @@ class Bookmark(Struct, frozen=True):
     read: int = 0
     directory_read: int = 0
     version: int = FORMAT_VERSION
+    last_read: tuple[int, int] | None = None  # that record's offset and checksum
 
     def as_commit(self) -> OffsetAndMetadata:
         return OffsetAndMetadata(self.resume.offset, json.encode(self).decode())

@@ -30,6 +30,7 @@ from streams.directory import DirectoryFollower
 from streams.faust_defences import HEARTBEAT_S, SESSION_TIMEOUT_S
 from streams.feed_watch import FeedWatch
 from streams.handover import require_own
+from streams.input_check import InputCheck
 from streams.log_reader import LogReader, log_reader
 from streams.publisher import DOUBTED_HEADER, Publisher
 from streams.settings import KafkaSettings
@@ -63,7 +64,7 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
         self._directory = directory or DirectoryFollower(settings, layout)
         self._router = Router(self._directory.days, tolerances)
         self._watch = FeedWatch(publisher, self._reader, silence)
-        self._clearance = Clearance(self._reader)
+        self._clearance, self._check = Clearance(self._reader), InputCheck(self._client)
         self._commands = TopicPartition(settings.topic(topics.COMMANDS), 0)
         self._names = {settings.topic(name): name for name in (*topics.FEEDS, topics.COMMANDS)}
         self._sources: dict[TopicPartition, Source] = {}
@@ -136,22 +137,20 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
             await self._tend()
 
     async def _go_back_where_truncated(self, fetched: dict[TopicPartition, list[Any]]) -> None:
-        """A client whose offset is beyond the end starts from the beginning, and would bring weeks again."""
-        for partition, source in self._sources.items():
-            if (records := fetched.get(partition)) and records[0].offset < source.offset:
-                del fetched[partition]
-                since_ms = max(source.clock_us // 1000 - _READ_AGAIN_MS, 0)
-                start = min((await self._reader.first_from([partition], since_ms))[partition], source.offset)
-                self._router.report_truncated(source)
-                resume = source.resume_position
-                source.resume_at(structs.replace(resume, offset=min(start, resume.offset)))
-                self._client.seek(partition, source.offset)
+        for partition in self._check.truncated(fetched):
+            source = self._sources[partition]
+            since_ms = max(source.clock_us // 1000 - _READ_AGAIN_MS, 0)
+            start = (await self._reader.first_from([partition], since_ms))[partition]
+            self._router.report_truncated(source)
+            resume = source.resume_position
+            source.resume_at(structs.replace(resume, offset=min(start, resume.offset)))
+            self._check.seek(partition, source.offset)
 
     def _read(self, fetched: dict[TopicPartition, list[Any]]) -> None:
         last_open_day = self._directory.days.days[-1]
         for partition, source in self._sources.items():
             if source.parked_under is not None and source.parked_under < last_open_day:
-                self._client.seek(partition, source.resume_position.offset)
+                self._check.seek(partition, source.resume_position.offset)
                 source.resume_at(source.resume_position)
             elif records := fetched.get(partition):
                 doubted = {each.offset for each in records if each.headers and _is_doubted(each)}
@@ -196,10 +195,11 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
         assignment, assigned = self._assignments, self._client.assignment()
         bookmarks = await self._bookmarks.of(assigned)
         beginnings = await self._reader.beginnings(assigned)
-        self._sources, self._committed = {}, {}
+        self._sources, self._committed, self._check = {}, {}, InputCheck(self._client)
         for partition in sorted(assigned):
             name = f"{self._names[partition.topic]}/{partition.partition}"
-            start = bookmarks.get(partition, Bookmark()).resume
+            bookmark = bookmarks.get(partition, Bookmark())
+            start, last_read = bookmark.resume, bookmark.last_read
             source = self._sources[partition] = Source(
                 name, "commands" if partition == self._commands else "feed", start
             )
@@ -207,7 +207,10 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
             source.label = f"{partition.topic}/{partition.partition}"
             if partition in bookmarks and beginnings[partition] > start.offset:
                 self._router.report_expired(source, beginnings[partition])
-            self._client.seek(partition, max(start.offset, beginnings[partition]))
+            if last_read and beginnings[partition] <= last_read[0] < start.offset:
+                self._check.expect(partition, last_read)
+            else:
+                self._check.seek(partition, max(start.offset, beginnings[partition]))
         if not self._directory.days.days:
             self._client.pause(*assigned)  # the messages wait where they are
         self._watch.follow(self._sources)
@@ -231,7 +234,12 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
     async def _commit(self) -> None:
         await self._delivered()
         bookmarks = {
-            partition: Bookmark(source.resume_position, source.offset, self._directory.position)
+            partition: Bookmark(
+                source.resume_position,
+                source.offset,
+                self._directory.position,
+                last_read=self._check.last_read.get(partition),
+            )
             for partition, source in self._sources.items()
         }
         changed = {

@@ -73,7 +73,7 @@ def never_get_round_to_the_accounts():
     async def fetch_the_rest(self):
         fetched = await fetch(self)
         for partition in [each for each in fetched if self._names[each.topic] == topics.ACCOUNTS]:
-            self._client.seek(partition, fetched.pop(partition)[0].offset)
+            self._check.seek(partition, fetched.pop(partition)[0].offset)
         return fetched
 
     intake.Intake._fetch = fetch_the_rest
