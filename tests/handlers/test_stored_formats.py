@@ -12,10 +12,12 @@ from marginwatch.replaying import load_state
 from models.errors import ServiceError
 from models.events import Event
 from streams.checkpoints import newest_manifest, restored
+from streams.directory_notes import Note
 from tests.handlers.format_1.generate import HERE, TUESDAY_FOLDER
 from tests.handlers.format_2 import generate as format_2
 from tests.handlers.format_2 import generate_noon
 from tests.handlers.format_3 import generate as format_3
+from tests.handlers.format_4 import generate as format_4
 from tests.support.by_hand import black
 from tests.support.flows import (
     GOLD,
@@ -25,6 +27,7 @@ from tests.support.flows import (
     Replay,
     balance,
     bust,
+    command,
     fill,
     heartbeat,
     moment,
@@ -129,6 +132,19 @@ def test_a_format_3_state_still_has_its_cancels_its_reruns_and_its_open_question
     assert published.margin("intraday", revision=3).risk == published.margin("daily").risk == 2_000_000
     assert published.all("late") == published.all("rejected") == published.all("alert", kind="seq_gap") == []
     assert [event.stage for event in published.all("span_trigger")] == ["cancelled", "lapsed"]
+
+
+def test_a_format_4_state_still_has_the_participant_that_it_set_aside_and_its_fill():
+    published, sent = Published(), (command("resume", "11:30", name="B"), heartbeat("11:31"))
+    published.events = list(Engine(load_state(format_4.HERE)).feed(map(Numbering().line, sent)))
+    # Short ten at 1,000,000 each, less the 3,000,000 that the first three have gained.
+    assert published.calls("intraday") == {"B-HOUSE": 7_000_000}
+
+
+def test_format_4_notes_in_the_directory_are_still_read():
+    assert {
+        name: decode((format_4.HERE / name).read_bytes(), Note) for name in format_4.NOTES
+    } == format_4.NOTES
 
 
 def test_a_format_from_a_later_release_is_refused_by_its_number():
