@@ -79,6 +79,8 @@ def _guard_clients(app: _GuardedApp) -> None:
     producer: Any = app.producer
     thread._create_worker_consumer = guarding(thread._create_worker_consumer)
     producer._new_producer = guarding(producer._new_producer)
+    # It would print a bare traceback into the log, even for a client that we have shut.
+    thread.on_crash = lambda text, *values, **_: _log.warning(text.format(*values))
     # A write that timed out could otherwise land after its successor, and bring an old manifest back.
     producer._settings_extra = lambda: {"acks": "all", "enable_idempotence": True}
 
