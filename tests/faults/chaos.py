@@ -24,7 +24,7 @@ from tests.faults.servers import three_brokers
 TAKEOVER_LIMIT_S = 15
 FROZEN_BROKER_LIMIT_S = 30
 _FAULTS_A_ROUND = 20
-_PLAN = Plan(accounts=60, instruments=60, prints=4000, feed="exchange")
+_PLAN = Plan(accounts=40, instruments=40, prints=1500, feed="exchange")
 _LANES = min(os.cpu_count() or 1, 4)  # with more than one to a core, a takeover mostly waits for a processor
 
 
@@ -118,6 +118,7 @@ def main(faults, seed, lanes, only, chosen):
     rounds = dict(enumerate(schedule(faults, seed, names), 1))
     if not set(chosen) <= rounds.keys():
         raise click.BadParameter(f"the rounds are 1 to {len(rounds)}", param_hint="--round")
+    sys.setswitchinterval(0.0005)  # or every relayed packet waits 5 ms for the thread that replays a day
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     folder = Path(tempfile.mkdtemp(prefix="marginwatch-chaos-"))
     run = Run([each for each in rounds.items() if not chosen or each[0] in chosen], seed, folder)

@@ -1,6 +1,7 @@
 """A running service to do harm to: workers, a notifier, a receiver, and a feed that never rests."""
 
 import asyncio
+import signal
 import uuid
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from time import time
@@ -94,7 +95,9 @@ class Rig:
     def check_nothing_ended(self):
         self.playback.check()
         for process in filter(None, (*self.workers, self.notifier)):
-            assert process.running, f"{process.log} ended by itself: {process.output()[-1500:]}"
+            has_ended = not process.running
+            is_trapped = process.status == -signal.SIGKILL and self.trap.sprung_at
+            assert is_trapped or not has_ended, f"{process.log} ended by itself: {process.output()[-1500:]}"
 
     async def compare_with_replay(self):
         await self.playback.finish()

@@ -38,6 +38,9 @@ class Trap:
     def set(self, step):
         self._sprung_at.value, self._step.value = 0, STEPS.index(step)
 
+    def forget(self):
+        self._sprung_at.value = 0
+
     @property
     def sprung_at(self):
         return self._sprung_at.value

@@ -26,6 +26,7 @@ async def kill_at(step, rig):
     killed_at = await eventually(lambda: rig.trap.sprung_at)
     dead = await eventually(lambda: [each for each in rig.workers if each.status == -signal.SIGKILL])
     rig.workers = [each for each in rig.workers if each not in dead] or [rig.add_worker()]
+    rig.trap.forget()
     return await rig.time_takeover(killed_at)
 
 
