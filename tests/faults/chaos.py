@@ -118,7 +118,7 @@ def main(faults, seed, lanes, only, chosen):
     rounds = dict(enumerate(schedule(faults, seed, names), 1))
     if not set(chosen) <= rounds.keys():
         raise click.BadParameter(f"the rounds are 1 to {len(rounds)}", param_hint="--round")
-    sys.setswitchinterval(0.0005)  # or every relayed packet waits 5 ms for the thread that replays a day
+    sys.setswitchinterval(0.0005)  # or the feeds and the watchers wait for the thread that replays a day
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     folder = Path(tempfile.mkdtemp(prefix="marginwatch-chaos-"))
     run = Run([each for each in rounds.items() if not chosen or each[0] in chosen], seed, folder)
