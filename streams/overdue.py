@@ -17,7 +17,7 @@ from aiokafka.errors import KafkaError
 
 from handlers.output import shard_of
 from models.errors import ServiceError
-from models.events import Alert, EmergencyCheck, Progress, event_id
+from models.events import Alert, CallsMade, EmergencyCheck, Progress, event_id
 from models.japan_time import SECOND_US, from_us
 from models.rulebook import CUTOFFS, Cutoff, load_rulebook
 from models.timetable import Timetable
@@ -49,7 +49,7 @@ def overdue_alert(day: date, cutoff: Cutoff) -> Alert:
         trading_day=day,
         kind="run_overdue",
         subject=cutoff,
-        detail=f"the {cutoff} run has not been wholly published within its grace; "
+        detail=f"the {cutoff} run's calls have not all been made within its grace; "
         "`marginwatch doctor` shows what holds it up",
     )
 
@@ -82,7 +82,7 @@ class _Watch:
         self._settled = settled  # made, or alerted
         self._directory = DirectoryFollower(settings, layout)
         self._runs_us: dict[tuple[date, Cutoff], int] = {}
-        self._reported: dict[tuple[date, str, int], set[str]] = defaultdict(set)
+        self._reported: dict[tuple[object, ...], set[int | str]] = defaultdict(set)
         self._positions: dict[TopicPartition, int] = {}
         self._due_since: dict[tuple[date, Cutoff], float] = {}
         self._looked_at = 0.0  # when the last whole look at the evidence began
@@ -137,16 +137,23 @@ class _Watch:
 
     def _note(self, record: bytes) -> None:
         with suppress(ValueError):
-            if b'"type":"progress"' in record:
+            if b'"type":"calls_made"' in record:
+                made = CallsMade.model_validate_json(record)
+                self._count((made.trading_day, made.cutoff), made)
+            elif b'"type":"progress"' in record:  # all that a release of format 3 or earlier said
                 progress = Progress.model_validate_json(record)
-                shards = self._reported[progress.trading_day, progress.step, progress.revision]
-                shards.add(progress.shard)
-                if len(shards) == progress.shards and progress.step != "opening":
-                    self._settled.add((progress.trading_day, progress.step))
+                if progress.step != "opening":
+                    self._count((progress.trading_day, progress.step), progress)
             elif b'"type":"emergency_check"' in record:
                 check = EmergencyCheck.model_validate_json(record)
                 if not check.triggered:
                     self._settled.add((check.trading_day, "emergency"))
+
+    def _count(self, run: tuple[date, Cutoff], report: CallsMade | Progress) -> None:
+        shards = self._reported[run, report.type, report.revision]
+        shards.add(report.shard)
+        if len(shards) == report.shards:
+            self._settled.add(run)
 
     async def _raise_alerts(self) -> None:
         grace_s = self._policy.grace_s or SilencePolicy.grace_s

@@ -28,7 +28,7 @@ from handlers.frames import Batch, BooksOpening, FillBands, Findings, Frame, Nud
 from handlers.output import Output
 from handlers.rows import FILL, Rows
 from handlers.withholding import withholding
-from models.events import Event, Progress
+from models.events import CallsMade, Event, Progress
 from models.japan_time import at_us
 from models.rulebook import Cutoff
 
@@ -185,6 +185,14 @@ class BooksShard(Struct):
             self._ledger.amend(snapshot)
         day.runs.append(snapshot)
         assert day.book is not None
+        made = CallsMade(
+            trading_day=snapshot.day,
+            cutoff=snapshot.cutoff,
+            revision=snapshot.revision,
+            shard=self.number,
+            shards=self.shards,
+        )
+        out.details.append([made])  # details leave only after the calls
         if day.book.value.accounts:
             run = margin_run(day, snapshot)
             issue_calls(day, run, self.lives, out)

@@ -25,7 +25,7 @@ from handlers.rows import SLOTS
 from handlers.sifting import batch_where, messages_in
 from models.accounts import AccountReference
 from models.errors import InputError
-from models.events import Progress, Rejected, event_id
+from models.events import CallsMade, Progress, Rejected, event_id
 
 _Piece = TypeVar("_Piece")
 _Numbered = tuple[int, Kept]  # with its place in the backlog
@@ -44,7 +44,9 @@ def take_participant_in(shard: BooksShard, name: str, order: Resumption, out: Ou
     _require_caught_up(shard, part, aside)
     rejoin(shard, part, decode(stood, BooksShard))
     out.events += told.events
-    out.details += ((each for each in details if not isinstance(each, Progress)) for details in told.details)
+    out.details += (
+        (each for each in details if not isinstance(each, Progress | CallsMade)) for details in told.details
+    )
     for _, _, report in told.frames:
         if isinstance(report, Findings) and report.day in shard.days:
             for finding in report.findings:

@@ -17,7 +17,7 @@ from models.events.margins import (
 from models.events.operations import Alert, CommandApplied, DayOpened, Disagreement, Late, Rejected
 from models.events.prices import SettlementPrice, Unpriced
 from models.events.triggers import EmergencyCheck, ParameterChange, ParameterImpact, SpanTrigger
-from models.events.unofficial import FeedHealth, GroupMove, Progress, Projection, ProjectionWarning
+from models.events.unofficial import CallsMade, FeedHealth, GroupMove, Progress, Projection, ProjectionWarning
 
 OfficialEvent = (
     SettlementPrice
@@ -42,7 +42,7 @@ OfficialEvent = (
     | DayOpened
     | Disagreement
 )
-AnyRecord = OfficialEvent | Projection | ProjectionWarning | GroupMove | FeedHealth | Progress
+AnyRecord = OfficialEvent | Projection | ProjectionWarning | GroupMove | FeedHealth | Progress | CallsMade
 
 OFFICIAL_TOPICS: tuple[str, ...] = tuple(dict.fromkeys(kind.topic for kind in get_args(OfficialEvent)))
 
@@ -60,6 +60,7 @@ __all__ = [
     "AnyRecord",
     "CallStatus",
     "CallWithdrawn",
+    "CallsMade",
     "CashSettlement",
     "CommandApplied",
     "CustomerMargin",

@@ -89,3 +89,16 @@ class Progress(Record):
     revision: int
     shard: str
     shards: int = Field(description="How many shards report each step.")
+
+
+class CallsMade(Record):
+    """A books shard has published one run's calls, if it has any. Its margins follow."""
+
+    topic = "marginwatch.status"
+
+    type: Literal["calls_made"] = "calls_made"
+    trading_day: date
+    cutoff: Cutoff
+    revision: int
+    shard: int
+    shards: int = Field(description="How many books shards there are.")

@@ -21,11 +21,12 @@ from tests.faults.faults import FAULTS, play_round
 from tests.faults.outcome import Outcome
 from tests.faults.servers import three_brokers
 
-TAKEOVER_LIMIT_S = 15
+TAKEOVER_LIMIT_S, CROWDED_TAKEOVER_LIMIT_S = 15, 30
 FROZEN_BROKER_LIMIT_S = 30
 _FAULTS_A_ROUND = 20
 _PLAN = Plan(accounts=40, instruments=40, prints=1500, feed="exchange")
-_LANES = min(os.cpu_count() or 1, 4)  # with more than one to a core, a takeover mostly waits for a processor
+_CORES, _CORES_A_LANE = os.cpu_count() or 1, 2  # with fewer, part of a takeover is waiting for a processor
+_LANES = min(_CORES, 4)
 
 
 def schedule(faults, seed, names):
@@ -91,11 +92,12 @@ class Run:
         click.echo(f"a full disk was {' or '.join(self.full_disks)}")
         click.echo(f"seed {self._seed}, {self.minutes:.1f} minutes")
 
-    def failures(self):
+    def failures(self, lanes):
         if self.failed:
             yield f"rounds {sorted(self.failed)}"
-        if max(self.total.takeover, default=0) >= TAKEOVER_LIMIT_S:
-            yield f"a takeover took {TAKEOVER_LIMIT_S} s or more"
+        limit_s = TAKEOVER_LIMIT_S if _CORES >= _CORES_A_LANE * lanes else CROWDED_TAKEOVER_LIMIT_S
+        if max(self.total.takeover, default=0) >= limit_s:
+            yield f"a takeover took {limit_s} s or more"
         if max(self.total.freeze_to_receiver, default=0) >= FROZEN_BROKER_LIMIT_S:
             yield f"calls took {FROZEN_BROKER_LIMIT_S} s or more after a broker froze"
 
@@ -130,7 +132,7 @@ def main(faults, seed, lanes, only, chosen):
         asyncio.run(run_lanes())
     finally:
         run.summarise()
-    if failures := list(run.failures()):
+    if failures := list(run.failures(lanes)):
         sys.exit(f"FAILED: {'; '.join(failures)}; see {folder}")
     shutil.rmtree(folder)
 

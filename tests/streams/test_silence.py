@@ -7,6 +7,7 @@ from itertools import count
 
 from aiokafka import AIOKafkaProducer
 
+from handlers.books import shard
 from marginwatch.opening import open_folder
 from models.events import Alert
 from streams import intake, topics
@@ -169,10 +170,14 @@ async def test_a_run_goes_ahead_of_an_open_transaction_and_a_restart_judges_as_b
     assert [late["message"] for late in of_type(events, "late")] == [hidden.decode()]
 
 
-async def test_a_run_that_was_made_is_not_overdue_to_a_worker_that_starts_later(kafka, forks, day):
+def never_finish_the_margins():
+    shard.BooksShard._report = lambda *_: None
+
+
+async def test_a_run_whose_calls_are_out_is_not_overdue_even_to_a_worker_that_starts_later(kafka, forks, day):
     await open_folder(kafka, day.folder)
     await feed(kafka, day.split("13:30")[0])
-    first = forks.worker()
+    first = forks.worker(prepare=never_finish_the_margins)
     await published(kafka)
     await first.stop()
 

@@ -47,6 +47,8 @@ async def file_records(store: Store, arrivals: Sequence[Arrival]) -> Batch:
         if isinstance(record, events.FeedHealth):
             _file_sources(batch, record)
             continue
+        if isinstance(record, events.CallsMade):
+            continue
         _file_record(batch, arrival)
         if isinstance(record, CallEvent):
             calls[record.trading_day].append((record, arrival.offset))
