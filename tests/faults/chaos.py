@@ -95,7 +95,7 @@ class Run:
     def failures(self, lanes):
         if self.failed:
             yield f"rounds {sorted(self.failed)}"
-        limit_s = TAKEOVER_LIMIT_S if _CORES >= _CORES_A_LANE * lanes else CROWDED_TAKEOVER_LIMIT_S
+        limit_s = TAKEOVER_LIMIT_S if _CORES_A_LANE * lanes <= _CORES else CROWDED_TAKEOVER_LIMIT_S
         if max(self.total.takeover, default=0) >= limit_s:
             yield f"a takeover took {limit_s} s or more"
         if max(self.total.freeze_to_receiver, default=0) >= FROZEN_BROKER_LIMIT_S:
