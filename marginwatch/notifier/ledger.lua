@@ -123,11 +123,11 @@ local function next_version(place)
 end
 
 -- The newest later version that this receiver has, or may have. After it, the event would undo it.
-local function successor(receiver, id)
+local function successor(receiver, id, counts_untried)
     local thread, place = filed(id)
     for _, later in ipairs(redis.call('ZREVRANGEBYSCORE', root .. 'subject:' .. thread, '+inf', next_version(place))) do
         local delivery = load(later, receiver)
-        if delivery and delivery.attempts > 0 then return later end
+        if delivery and (counts_untried or delivery.attempts > 0) then return later end
         if not delivery and redis.call('HEXISTS', root .. 'event:' .. later, 'past:' .. receiver) == 1 then
             return later
         end
@@ -258,8 +258,15 @@ function operations.add(routes, batch_json)
             redis.call('ZREM', root .. 'watch', ' ' .. entry.id)
             local known = load(entry.id, receiver)
             if not known then
-                enqueue({ event_id = entry.id, receiver = receiver, attempts = 0, queued_at = now_ms }, at_ms, true)
-                if entry.alert_ms ~= cjson.null then
+                local delivery = { event_id = entry.id, receiver = receiver, attempts = 0, queued_at = now_ms }
+                enqueue(delivery, at_ms, true)
+                -- Kafka's order decides, not what has been tried: a ledger that is lost and filled again
+                -- must not send what the first one held back, for the receiver has its successor.
+                local newer = successor(receiver, entry.id, true)
+                if newer then
+                    delivery.last_error = 'superseded by ' .. newer
+                    finish(delivery, 'cancelled')
+                elseif entry.alert_ms ~= cjson.null then
                     redis.call('ZADD', root .. 'watch', entry.alert_ms, receiver .. ' ' .. entry.id)
                 end
             elseif known.state == 'pending' then

@@ -114,6 +114,13 @@ async def test_a_new_call_is_tried_while_the_receiver_rests_unless_it_asked_for_
     assert await desk.claim() == []
 
 
+async def test_a_ledger_that_is_filled_again_holds_back_what_the_lost_one_held_back(desk):
+    """The receiver has the second call already, and would drop its repeat."""
+    await desk.queue(FIRST, SECOND, status(FIRST))
+
+    assert await desk.drain() == [FIRST.id, SECOND.id]
+
+
 async def test_what_comes_after_its_successor_has_gone_out_is_not_sent(rig, desk):
     await desk.queue(SECOND, STAGES[3])
     await desk.drain()
