@@ -109,7 +109,7 @@ def test_an_override_needs_a_reason_and_a_token_and_a_rerun_withdraws_calls(clos
     closed.get_by_role("button", name="Review").click()
     expect(closed.get_by_role("dialog")).to_contain_text(f"Set {FUTURE} to 35,860 for the intraday run")
     confirm(VIEWER.token)
-    expect(closed.get_by_role("alert")).to_contain_text("viewer")
+    expect(closed.get_by_role("alert")).to_contain_text("not an operator's token")
     confirm(OPERATOR.token)
     expect(row(panel(closed, "Applied commands"), "35,860")).to_contain_text(
         re.compile("risk-desk.*a bad print")
