@@ -70,12 +70,18 @@ class ShardRunner:
         self._guard = Guard(stage, log.partition, state.machine, rebuild)
         self._standstill: Standstill | None = None
         self._unsaved_for: str | None = None
+        self._before_step: tuple[int, int | None] | None = None
         self._measure()
 
     @property
     def trouble(self) -> str | None:
         """Why a person is needed. Ending the worker would not help."""
         return str(self._standstill.halt) if self._standstill else self._unsaved_for
+
+    @property
+    def applied(self) -> tuple[int, int | None]:
+        """The position and its last record's checksum. The workshop's thread changes one before the other."""
+        return self._before_step or (self.state.position, self.state.last_record)
 
     def retire(self) -> None:
         for gauge in (metrics.HALTED, metrics.SET_ASIDE):
@@ -217,7 +223,11 @@ class ShardRunner:
         if self.stage == "market":
             with suppress(NeedsTime):
                 return self._step(record, stamp_ms, True)
-        return await self._services.workshop.run_step(partial(self._step, record, stamp_ms, False))
+        self._before_step = self.applied
+        try:
+            return await self._services.workshop.run_step(partial(self._step, record, stamp_ms, False))
+        finally:
+            self._before_step = None
 
     async def _apply(self, record: bytes, stamp_ms: int) -> None:
         services, machine = self._services, self.state.machine

@@ -49,7 +49,7 @@ class LogCheck:
         calm = self._reader.disturbances
         while True:
             runners, noted_ms = dict(agents.runners), round(time() * 1000)
-            applied = {log: (each.state.position, each.state.last_record) for log, each in runners.items()}
+            applied = {log: each.applied for log, each in runners.items()}
             await asyncio.sleep(_CHECK_S)
             ends = await self._reader.ends(runners)
             is_disturbed = calm != (calm := self._reader.disturbances)
