@@ -2,18 +2,30 @@
 
 import asyncio
 import shutil
+import threading
+import zlib
 from dataclasses import replace
+from itertools import count
+from types import SimpleNamespace
 
 import pytest
 
-from handlers.frames import Batch
+from handlers.frames import Batch, Orders
+from handlers.settlement.machine import SettlementMachine
 from marginwatch.opening import open_folder
 from marginwatch.stack import KafkaServer
-from streams import topics, truncation
+from streams import recovery, topics, truncation
 from streams.admin import ensure_topics
+from streams.checkpoints import ShardState
 from streams.clients import producer
+from streams.directory import DirectoryFollower
+from streams.log_reader import LogReader, log_reader
+from streams.outputs import read_events
 from streams.publisher import Publisher
 from streams.settings import KafkaSettings
+from streams.shard_runner import Services, ShardRunner
+from streams.wire import Joiner
+from streams.workshop import Workshop
 from tests.streams.days import feed
 from tests.support.comparing import assert_same, published
 from tests.support.forks import Forks
@@ -74,6 +86,42 @@ async def test_new_records_at_offsets_already_passed_are_not_taken_for_repeats(b
         alerts = [events.pop(name) for name in list(events) if ":log_truncated:" in name]
         assert sorted(alert["subject"] for alert in alerts) == lost
         assert_same(events, day.expected)
+
+
+async def test_a_leader_that_moves_while_a_shard_is_in_mid_step_raises_no_alert(kafka, monkeypatch):
+    """zlib lets other threads run while it sums a long record. Here it takes three checks of the log."""
+    checks, is_summing, may_finish = count(), threading.Event(), threading.Event()
+
+    def slow_crc32(record):
+        is_summing.set()
+        may_finish.wait(30)
+        return zlib.crc32(record)
+
+    def always_more(_):
+        if (number := next(checks)) == 3:
+            may_finish.set()
+        return number
+
+    layout = await ensure_topics(kafka)
+    (log,) = layout.of(kafka, topics.log_of("settlement"))
+    async with producer(kafka) as client, log_reader(kafka, [log]) as reader:
+        services = Services(publisher := Publisher(client, kafka, layout), reader, Workshop())
+        runner = ShardRunner("settlement", log, ShardState(SettlementMachine(), Joiner()), None, services)
+        await publisher.send(publisher.parcel([("settlement", 0, Orders([], read)) for read in (1, 2)]))
+        await runner.catch_up(1)
+
+        monkeypatch.setattr(recovery, "zlib", SimpleNamespace(crc32=slow_crc32))
+        monkeypatch.setattr(LogReader, "disturbances", property(always_more))
+        stepping = asyncio.create_task(runner.catch_up(2))
+        await asyncio.to_thread(is_summing.wait, 30)
+        check = truncation.LogCheck(kafka, services, DirectoryFollower(kafka, layout))
+        checking = asyncio.create_task(check.keep_checking(SimpleNamespace(runners={log: runner})))
+        await stepping
+        assert checking.cancel()
+        services.workshop.close()
+
+    assert [event async for events in read_events(kafka, layout) for event in events] == []
+    assert runner.state.position == 2
 
 
 async def outgrow_the_checkpoint(kafka):
