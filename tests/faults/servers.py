@@ -5,6 +5,7 @@ from contextlib import ExitStack, contextmanager
 
 from marginwatch.stack import KafkaCluster, RedisServer
 from marginwatch.stack.ports import LOOPBACK
+from models.errors import ServiceError
 from tests.faults import leaders
 from tests.faults.disks import Disk
 from tests.faults.network import Network
@@ -16,6 +17,19 @@ _SETTINGS = {
     "log.segment.delete.delay.ms": 1000,
     "log.initial.task.delay.ms": 1000,
 }
+
+
+class TendedRedis(RedisServer):
+    """Redis 7.0 can spoil its own file when a former replica's disk fills. This does as the runbook says."""
+
+    def start(self):
+        try:
+            super().start()
+        except ServiceError as error:
+            if "Bad file format reading the append only file" not in str(error):
+                raise
+            self.lose_data()
+            super().start()
 
 
 class Servers:
@@ -34,7 +48,7 @@ class Servers:
                 f"CONTROLLER://{LOOPBACK}:{self.controller_ports[broker]}"
             )
         self.kafka_address = ",".join(f"{LOOPBACK}:{port}" for port in self.ports.values())
-        self.redis, self.spare_redis = RedisServer(folder / "redis-1"), RedisServer(folder / "redis-2")
+        self.redis, self.spare_redis = TendedRedis(folder / "redis-1"), TendedRedis(folder / "redis-2")
         self._redis_port = network.relay(self.redis.port)
         self.redis_url = f"redis://{LOOPBACK}:{self._redis_port}/0"
         self.disks = {server: Disk(server) for server in (*self.brokers, self.redis, self.spare_redis)}

@@ -11,6 +11,7 @@ import redis
 from marginwatch.stack import RedisServer
 from tests.faults import disks
 from tests.faults.network import DROPPED, RESET, Network
+from tests.faults.servers import TendedRedis
 from tests.support.comparing import assert_in_order, overtaken
 from tests.support.waiting import PATIENCE_S, eventually
 
@@ -74,6 +75,18 @@ async def test_a_server_cannot_write_to_a_full_disk(tmp_path, monkeypatch, may_m
         async with disk.full():
             await eventually(refuses_writes)
     assert not os.path.ismount(server.folder)
+
+
+def test_a_redis_that_cannot_read_its_own_file_is_started_empty(tmp_path):
+    with TendedRedis(tmp_path) as server:
+        with redis.Redis.from_url(server.url) as client:
+            client.set("before", 1)
+        server.stop()
+        (file,) = tmp_path.rglob("*.incr.aof")
+        file.write_bytes(file.read_bytes() + bytes(100) + file.read_bytes())
+        server.start()
+        with redis.Redis.from_url(server.url) as client:
+            assert client.dbsize() == 0
 
 
 def life(*names):
