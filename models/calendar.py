@@ -14,9 +14,11 @@ _SATURDAY = 5
 _YEAR_END_BREAK = {(12, 31), (1, 1), (1, 2), (1, 3)}
 
 
-@cache
-def _national_holidays(year: int) -> frozenset[date]:
-    return frozenset(holidays.country_holidays("JP", years=year))
+def national_holidays(years: int | range) -> frozenset[date]:
+    return frozenset(holidays.country_holidays("JP", years=years))
+
+
+_holidays_of = cache(national_holidays)
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Calendar:
             day in self.closed
             or day.weekday() >= _SATURDAY
             or (day.month, day.day) in _YEAR_END_BREAK
-            or day in _national_holidays(day.year)
+            or day in _holidays_of(day.year)
         )
 
     def next_business_day(self, day: date, count: int = 1) -> date:

@@ -7,7 +7,10 @@ from importlib.metadata import version
 from importlib.resources import files
 from importlib.resources.abc import Traversable
 
+from models.calendar import national_holidays
+
 _DECIDING_PACKAGES = ("models", "handlers")
+_HOLIDAY_YEARS = range(2000, 2100)
 
 
 @cache
@@ -17,6 +20,8 @@ def this_release() -> str:
     for package in _DECIDING_PACKAGES:
         for name, content in _sources(files(package), package):
             digest.update(f"{name} {len(content)}\n".encode() + content)
+    # Holidays decide deadlines. The library's dates count, and not its version, which changes often.
+    digest.update(" ".join(map(str, sorted(national_holidays(_HOLIDAY_YEARS)))).encode())
     return f"{version('marginwatch')}+{digest.hexdigest()[:12]}"
 
 
