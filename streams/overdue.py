@@ -7,10 +7,13 @@ alert is the same whichever raises it.
 import asyncio
 import logging
 from collections import defaultdict
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from time import monotonic
+from typing import TypeVar
 
 from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
@@ -25,7 +28,7 @@ from streams import topics
 from streams.admin import Layout, ensure_topics
 from streams.clients import producer
 from streams.directory import DirectoryFollower
-from streams.log_reader import LogReader, log_reader
+from streams.log_reader import log_reader
 from streams.roles import READ, WRITE, Grant, Role
 from streams.settings import KafkaSettings
 from streams.silence import SilencePolicy
@@ -40,6 +43,8 @@ _HOUR_MS = 3_600_000
 _EVIDENCE = (topics.STATUS, EmergencyCheck.topic)
 _ROLE = Role("the watch", (Grant(READ, (topics.DIRECTORY, *_EVIDENCE)), Grant(WRITE, (Alert.topic,))))
 
+_Run = tuple[date, Cutoff]
+_Result = TypeVar("_Result")
 _log = logging.getLogger(__name__)
 
 
@@ -54,65 +59,85 @@ def overdue_alert(day: date, cutoff: Cutoff) -> Alert:
     )
 
 
-async def keep_watch(settings: KafkaSettings, policy: SilencePolicy) -> None:
-    """Runs until cancelled, whatever fails."""
-    settled: set[tuple[date, Cutoff]] = set()
+async def keep_watch(
+    settings: KafkaSettings,
+    policy: SilencePolicy,
+    also_tell: Callable[[Alert], Awaitable[None]] | None = None,
+) -> None:
+    """Runs until cancelled, whatever fails. `also_tell` is a way to people that does without Kafka."""
+    settings = replace(settings, role=_ROLE)
+    layout = await _despite_faults(partial(ensure_topics, settings))
+    await _Watch(settings, layout, policy, also_tell).run()
+
+
+async def _despite_faults(work: Callable[[], Awaitable[_Result]]) -> _Result:
+    """Any fault at all: the watch must not end the service that keeps it, or end unnoticed."""
     last_fault = None
     while True:
         try:
-            layout = await ensure_topics(replace(settings, role=_ROLE))
-            async with log_reader(settings, layout.of(settings, topics.DIRECTORY, *_EVIDENCE)) as reader:
-                await _Watch(settings, layout, reader, policy, settled).run()
-        except ServiceError as error:
-            if last_fault != (last_fault := str(error)):
+            return await work()
+        except Exception as error:
+            is_known = isinstance(error, ServiceError)
+            if last_fault != (last_fault := str(error) if is_known else repr(error)):
                 _log.warning("cannot watch for overdue runs", extra={"cause": last_fault})
-            await asyncio.sleep(_RETRY_S if error.__cause__ else _RETRY_A_SETTING_S)
+            await asyncio.sleep(_RETRY_S if is_known and error.__cause__ else _RETRY_A_SETTING_S)
 
 
 class _Watch:
+    """What it knows of the day outlasts its clients, and so any outage."""
+
     def __init__(
         self,
         settings: KafkaSettings,
         layout: Layout,
-        reader: LogReader,
         policy: SilencePolicy,
-        settled: set[tuple[date, Cutoff]],
+        also_tell: Callable[[Alert], Awaitable[None]] | None,
     ) -> None:
-        self._settings, self._layout, self._reader, self._policy = settings, layout, reader, policy
-        self._settled = settled  # made, or alerted
+        self._settings, self._layout, self._policy = settings, layout, policy
+        self._tellers = [self._publish, also_tell] if also_tell else [self._publish]
+        self._settled: set[_Run] = set()  # made, or alerted
         self._directory = DirectoryFollower(settings, layout)
-        self._runs_us: dict[tuple[date, Cutoff], int] = {}
+        self._runs_us: dict[_Run, int] = {}
         self._reported: dict[tuple[object, ...], set[int | str]] = defaultdict(set)
-        self._positions: dict[TopicPartition, int] = {}
-        self._due_since: dict[tuple[date, Cutoff], float] = {}
+        self._due_since: dict[_Run, float] = {}
         self._looked_at = 0.0  # when the last whole look at the evidence began
+        self._tasks: set[asyncio.Task[None]] = set()
 
     async def run(self) -> None:
         """Each part is a task of its own, since any one partition may be out of reach."""
-        parts = (self._follow_days(), self._follow_evidence(), self._raise_alerts())
-        tasks = list(map(asyncio.create_task, parts))
+        for part in (self._follow_days, self._follow_timetable, self._follow_evidence):
+            self._start(part)
         try:
-            await next(asyncio.as_completed(tasks))
+            await self._raise_alerts()
         finally:
-            await cancel_until_done(*tasks)
+            await cancel_until_done(*self._tasks)
+
+    def _start(self, work: Callable[[], Awaitable[None]]) -> None:
+        self._tasks.add(task := asyncio.create_task(_despite_faults(work)))
+        task.add_done_callback(self._tasks.discard)
 
     @property
-    def _due(self) -> dict[tuple[date, Cutoff], int]:
+    def _due(self) -> dict[_Run, int]:
         now_us = self._policy.now_us
         return {
             run: at_us for run, at_us in self._runs_us.items() if at_us <= now_us and run not in self._settled
         }
 
     async def _follow_days(self) -> None:
+        async with log_reader(self._settings, [self._directory.partition]) as reader:
+            while True:
+                await self._directory.catch_up(reader)
+                await asyncio.sleep(_LOOK_S)
+
+    async def _follow_timetable(self) -> None:
         known = None
         while True:
-            await self._directory.catch_up(self._reader)
             today = from_us(self._policy.now_us).date()
             if known != (known := (today, self._directory.offsets_after.get(today))):
                 self._runs_us = self._timetable(today) if today in self._directory.days.days else {}
-            await asyncio.sleep(_LOOK_S)
+            await asyncio.sleep(_LOOK_S / 4)
 
-    def _timetable(self, day: date) -> dict[tuple[date, Cutoff], int]:
+    def _timetable(self, day: date) -> dict[_Run, int]:
         directory = self._directory.days.directory(day)
         products = {row.product for row in directory.instruments.values()}
         timetable = Timetable(day, load_rulebook(day, directory.rulebook_overlay), products)
@@ -120,20 +145,22 @@ class _Watch:
 
     async def _follow_evidence(self) -> None:
         partitions = self._layout.of(self._settings, *_EVIDENCE)
-        while True:
-            if due := self._due:
-                begun = monotonic()
-                if not self._positions:
-                    since_ms = (min(due.values()) - self._policy.clock_offset_us) // 1000 - _HOUR_MS
-                    self._positions = await self._reader.first_from(partitions, since_ms)
-                for partition, end in (await self._reader.ends(partitions)).items():
-                    async for record in self._reader.read(partition, self._positions[partition], end):
-                        self._note(record.value or b"")
-                    self._positions[partition] = end
-                self._looked_at = begun
-            else:
-                self._positions = {}
-            await asyncio.sleep(_LOOK_S / 4)
+        positions: dict[TopicPartition, int] = {}
+        async with log_reader(self._settings, partitions) as reader:
+            while True:
+                if due := self._due:
+                    begun = monotonic()
+                    if not positions:
+                        since_ms = (min(due.values()) - self._policy.clock_offset_us) // 1000 - _HOUR_MS
+                        positions = await reader.first_from(partitions, since_ms)
+                    for partition, end in (await reader.ends(partitions)).items():
+                        async for record in reader.read(partition, positions[partition], end):
+                            self._note(record.value or b"")
+                        positions[partition] = end
+                    self._looked_at = begun
+                else:
+                    positions = {}
+                await asyncio.sleep(_LOOK_S / 4)
 
     def _note(self, record: bytes) -> None:
         with suppress(ValueError):
@@ -149,7 +176,7 @@ class _Watch:
                 if not check.triggered:
                     self._settled.add((check.trading_day, "emergency"))
 
-    def _count(self, run: tuple[date, Cutoff], report: CallsMade | Progress) -> None:
+    def _count(self, run: _Run, report: CallsMade | Progress) -> None:
         shards = self._reported[run, report.type, report.revision]
         shards.add(report.shard)
         if len(shards) == report.shards:
@@ -162,14 +189,16 @@ class _Watch:
                 since = self._due_since.setdefault(run, monotonic())
                 has_looked = self._looked_at >= since or monotonic() - since >= _FIRST_LOOK_S
                 is_overdue = (self._policy.now_us - at_us) / SECOND_US >= grace_s - _TO_PUBLISH_S
-                if has_looked and is_overdue and run not in self._settled:
-                    await self._publish(overdue_alert(*run))
+                if has_looked and is_overdue:
                     self._settled.add(run)
+                    alert = overdue_alert(*run)
+                    _log.error("run overdue", extra={"id": alert.id})
+                    for tell in self._tellers:
+                        self._start(partial(tell, alert))
             await asyncio.sleep(_TICK_S)
 
     async def _publish(self, alert: Alert) -> None:
-        """Logged first, in case Kafka is the cause. Any partition will do if the alert's own is out."""
-        _log.error("run overdue", extra={"id": alert.id})
+        """Any partition will do if the alert's own is out."""
         partitions = self._layout.of(self._settings, alert.topic)
         own = partitions.pop(shard_of(alert.key, len(partitions)))
         while True:

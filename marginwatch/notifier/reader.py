@@ -80,6 +80,15 @@ class Reader:
             else:
                 on_queued(await self._store([record for records in batches.values() for record in records]))
 
+    async def enter_ahead(self, alert: Alert) -> None:
+        """For an alert that must not wait for Kafka. When Kafka's copy comes, it is not queued again."""
+        names = [receiver.name for receiver in self._receivers if receiver.wants(alert)]
+        add = partial(
+            self._ledger.add, self._routes, [Entry.of(alert, alert.to_json().decode(), names)], {}, {}
+        )
+        while not await self._status.despite_outage(add):  # until `run` has opened the ledger again
+            await asyncio.sleep(self._timing.poll_s)
+
     async def read_all_again(self) -> None:
         """What the ledger still has is not queued twice."""
         await self._ledger.forget_positions(self._routes)

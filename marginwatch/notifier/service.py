@@ -93,7 +93,11 @@ async def run_notifier(
             )
 
         # The watches come first, since a Redis that takes no writes holds up the start too.
-        watches = [watch.try_writes(), watch.raise_alerts(), keep_watch(kafka, settings.silence)]
+        watches = [
+            watch.try_writes(),
+            watch.raise_alerts(),
+            keep_watch(kafka, settings.silence, reader.enter_ahead),
+        ]
         await _run_together(finishing=[deliver()], endless=watches)
 
 
