@@ -17,7 +17,7 @@ from streams.admin import ensure_topics
 from tests.notifier.mail_server import MailServer
 from tests.support.processes import kafka_environment
 from tests.support.receiver import LocalReceiver
-from tests.support.waiting import eventually
+from tests.support.waiting import PATIENCE_S, eventually
 
 QUICK = Timing(timeout_s=60, first_retry_s=0.02, longest_retry_s=0.1, poll_s=0.05)
 
@@ -70,7 +70,7 @@ class Rig:
             yield stop
         finally:
             stop.set()
-            await running
+            await asyncio.wait_for(running, PATIENCE_S)  # with no ledger it would wait for ever
 
     @asynccontextmanager
     async def ledger(self):

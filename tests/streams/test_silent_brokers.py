@@ -7,13 +7,14 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
+from aiokafka.client import ConnectionGroup
 from aiokafka.errors import KafkaConnectionError, KafkaError
 from aiokafka.protocol.metadata import MetadataRequest
 
 from streams import aiokafka_defences, reach, topics
 from streams.admin import ensure_topics
 from streams.aiokafka_defences import client_of
-from streams.clients import admin_client, producer
+from streams.clients import producer
 from streams.log_reader import log_reader
 from tests.support.waiting import PATIENCE_S
 
@@ -42,13 +43,20 @@ async def test_silent_addresses_do_not_keep_a_client_from_the_one_that_answers(
     assert layout.shards("books") == 2
 
 
-async def test_a_wait_for_a_broker_ends_once_the_cluster_has_dropped_it(kafka, silent_port, no_timeouts):
-    async with asyncio.timeout(PATIENCE_S), admin_client(kafka) as admin:
-        client = client_of(admin)
+@pytest.mark.parametrize("was_connected", [False, True])
+async def test_a_wait_for_a_broker_ends_once_the_cluster_has_dropped_it(
+    kafka, silent_port, no_timeouts, was_connected
+):
+    async with asyncio.timeout(PATIENCE_S), producer(kafka, **no_timeouts) as owner:
+        client = client_of(owner)
         (real,) = client.cluster.brokers()
+        if was_connected:
+            unheard = await client._connect(real.host, real.port)
+            unheard._writer.write = lambda _: None
+            client._conns[99, ConnectionGroup.DEFAULT] = unheard
         client.cluster._brokers[99] = real._replace(nodeId=99, port=silent_port())
 
-        with pytest.raises(KafkaError, match="broker 99") as raised:
+        with pytest.raises(KafkaError, match="closed" if was_connected else "broker 99") as raised:
             await client.send(99, MetadataRequest([]))
 
     assert raised.value.retriable
