@@ -1,7 +1,9 @@
-"""Writes a run's risk arrays and parameters as a SPAN XML file, format 4.00."""
+"""Writes a run's risk arrays and parameters as a SPAN XML file, format 4.00.
+
+The schema fixes the order of every element's children, so the order of the keywords here matters.
+"""
 
 from collections import defaultdict
-from dataclasses import dataclass
 from decimal import Decimal
 from itertools import combinations, count
 from pathlib import Path
@@ -9,7 +11,8 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 import numpy as np
 
-from models.contracts import Contract
+from marginwatch.files.span_xml.families import Family, families_of
+from marginwatch.files.span_xml.periods import periods_of
 from models.margin.grids import delta_weights, span_grid
 from models.margin.layout import layout_of
 from models.margin.risk_arrays import span_risk_arrays
@@ -24,6 +27,9 @@ FILE_FORMAT = "4.00"
 _ORGANISATION = "MW"  # not JSCC's code: the figures are ours
 _YEN = "JPY"
 _ONLY = 1  # the number of the only rate set and the only tier
+# CME's codes for Black's and Black and Scholes's models. Any other option has a yield, which is Merton's.
+_PRICE_MODELS: dict[str | None, str] = {"futures_option": "B", "security_option": "BS"}
+_MERTON = "M"
 
 
 def write_span_xml(path: Path, market: Market, valuation: Valuation, cutoff: Cutoff) -> dict[str, str]:
@@ -40,7 +46,7 @@ def write_span_xml(path: Path, market: Market, valuation: Valuation, cutoff: Cut
         "pointInTime",
         date=f"{market.day:%Y%m%d}",
         isSetl=int(is_daily),
-        setlQualifier="final" if is_daily else "early",
+        setlQualifier="final" if is_daily else None,  # it qualifies a settlement only
     )
     export.add_clearing_organisation(point)
     indent(root, " ")
@@ -63,18 +69,8 @@ def _fill(element: Element, **fields: object) -> None:
             SubElement(element, name).text = plain(value) if isinstance(value, Decimal) else str(value)
 
 
-@dataclass(frozen=True)
-class _Family:
-    """A product family: one product's contracts in one group, or the group's underlying."""
-
-    number: int
-    code: str
-    kind: str
-    scale: Decimal = Decimal(1)
-
-    @property
-    def reference(self) -> dict[str, object]:
-        return {"exch": _ORGANISATION, "pfId": self.number, "pfCode": self.code, "pfType": self.kind}
+def _reference(family: Family) -> dict[str, object]:
+    return {"exch": _ORGANISATION, "pfId": family.number, "pfCode": family.code, "pfType": family.kind}
 
 
 class _Export:
@@ -82,15 +78,15 @@ class _Export:
         self.market, self.valuation = market, valuation
         self.arrays, self.layout = span_risk_arrays(market, valuation), layout_of(market)
         self.left_out: dict[str, str] = {}
-        self.rows: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
+        self.rows: dict[str, list[int]] = defaultdict(list)
         for row, contract in enumerate(market.contracts):
             if row in valuation.unpriced:
                 self.left_out[contract.name] = valuation.unpriced[row]
-            elif np.isnan(self.arrays.losses[row]).any():
+            elif np.isnan(self.arrays.losses[row]).any() or np.isnan(self.arrays.deltas[row]):
                 self.left_out[contract.name] = "it lacks a scan range, an underlying price or a volatility"
             else:
-                self.rows[contract.group][contract.instrument.product].append(row)
-        self.periods = self._periods()
+                self.rows[contract.group].append(row)
+        self.periods = periods_of(market)
         self._family_numbers = count(1)
 
     def add_clearing_organisation(self, point: Element) -> None:
@@ -98,7 +94,9 @@ class _Export:
         organisation = _add(
             point, "clearingOrg", ec=_ORGANISATION, name="marginwatch", isContractScale=1, isNetMargin=1
         )
-        _fill(organisation, oopDeltaMeth="PERIOD", capAnov=0, lookAheadYears=look_ahead)
+        _fill(
+            organisation, finalizeMeth="NORMAL", oopDeltaMeth="PERIOD", capAnov=0, lookAheadYears=look_ahead
+        )
         _add(organisation, "pbRateDef", r=_ONLY, isCust=1, acctType="S", isM=1, pbc="CORE")
         self._add_scenarios(_add(organisation, "pointDef", r=_ONLY))
         exchange = _add(organisation, "exchange", exch=_ORGANISATION, name="marginwatch")
@@ -107,71 +105,57 @@ class _Export:
         exchange[2:] = sorted(exchange[2:], key=lambda family: ("phyPf", "futPf", "oopPf").index(family.tag))
         self._add_credits(_add(organisation, "interSpreads"))
 
-    def _periods(self) -> list[str]:
-        """The contract month; or the expiry, for an option that its month would not tell from another."""
-        contracts = self.market.contracts
-        last_expiry = {}
-        for contract in sorted(contracts, key=lambda contract: contract.instrument.expiry):
-            last_expiry[_product_month(contract)] = contract.instrument.expiry
-        periods = []
-        for contract in contracts:
-            month, expiry = contract.instrument.contract_month, contract.instrument.expiry
-            row = self.market.row_of.get(contract.instrument.underlying or "")
-            is_serial = row is not None and contracts[row].instrument.contract_month != month
-            by_day = is_serial or expiry != last_expiry[_product_month(contract)]
-            periods.append(f"{expiry:%Y%m%d}" if by_day else month.replace("-", ""))
-        return periods
+    def _parameters(self, group: str) -> GroupParameters:
+        return self.market.reference.parameters.get(group) or GroupParameters(group)
 
     def _add_scenarios(self, points: Element) -> None:
         grid, weights = span_grid(self.market.rulebook), delta_weights(self.market.rulebook)
         for tag, shares in (("scanPointDef", grid.share), ("deltaPointDef", weights)):
-            for at in np.flatnonzero(shares):
+            # Every loss in an array needs its point, even one that counts for nothing.
+            for at in range(len(shares)) if tag == "scanPointDef" else np.flatnonzero(shares).tolist():
                 point = _add(points, tag, point=at + 1)
                 _add(point, "priceScanDef", mult=1, numerator=3 * float(grid.price[at]), denominator=3)
                 _add(point, "volScanDef", mult=1, numerator=float(grid.volatility[at]), denominator=1)
                 paired = grid.volatility_pairs()[at] + 1 if tag == "scanPointDef" else None
                 _fill(point, weight=float(shares[at]), pairedPoint=paired)
 
-    def _add_families(self, exchange: Element, group: str) -> list[_Family]:
-        underlying = _Family(next(self._family_numbers), group, "PHY")
-        physical = _add(exchange, "phyPf", pfId=underlying.number, pfCode=group, currency=_YEN, cvf=1)
+    def _add_families(self, exchange: Element, group: str) -> list[Family]:
+        underlying = Family(next(self._family_numbers), group, "PHY")
+        physical = _add(
+            exchange, "phyPf", pfId=underlying.number, pfCode=group, currency=_YEN, cvf=1, valueMeth="EQTY"
+        )
         _add(physical, "phy", cId=1, pe="000000")
-        families = [underlying]
-        for product, rows in self.rows[group].items():
-            first = self.market.contracts[rows[0]]
-            kind = "OOP" if first.is_option else "FUT"
-            scales = {self.market.contracts[row].delta_scale for row in rows}
-            # Some calculators find a group's contracts by its code alone, and know no scaling factor.
-            is_large = scales == {1} and not any(
-                each.kind == kind and each.code == group for each in families
-            )
-            code = group if is_large else product + group.removeprefix(first.product.group)
-            family = _Family(
-                next(self._family_numbers), code, kind, scales.pop() if len(scales) == 1 else Decimal(1)
-            )
-            element = _add(
-                exchange, f"{kind.lower()}Pf", pfId=family.number, pfCode=code, name=product, currency=_YEN
-            )
-            _fill(element, cvf=first.multiplier, valueMeth="EQTY" if first.is_option else "FUT")
-            _add(element, "undPf", **underlying.reference, s="B", i=1)
-            (self._add_options if first.is_option else self._add_futures)(element, rows, underlying)
-            families.append(family)
-        return families
+        families = families_of(self.market, self.rows[group], self.periods, self._family_numbers)
+        for family in families:
+            first = self.market.contracts[family.rows[0]]
+            element = _add(exchange, f"{family.kind.lower()}Pf", pfId=family.number, pfCode=family.code)
+            _fill(element, name=first.instrument.product, currency=_YEN, cvf=first.multiplier)
+            if first.is_option:
+                model = _PRICE_MODELS.get(first.product.formula, _MERTON)
+                _fill(element, cab=0, valueMeth="EQTY", priceModel=model)  # no cabinet price
+            else:
+                _fill(element, valueMeth="FUT")
+            _add(element, "undPf", **_reference(underlying), s="B", i=1)
+            (self._add_options if first.is_option else self._add_futures)(element, family.rows, underlying)
+        return [underlying, *families]
 
-    def _add_futures(self, family: Element, rows: list[int], underlying: _Family) -> None:
+    def _add_futures(self, family: Element, rows: tuple[int, ...], underlying: Family) -> None:
         for row in rows:
-            future = self._contract(family, "fut", row)
-            _fill(future, pe=self.periods[row], p=self._price(row), d=1)
-            self._add_terms(future, row, underlying)
+            contract, future = self.market.contracts[row], self._contract(family, "fut", row)
+            _fill(future, pe=self.periods[row], p=self._price(row), d=float(self.arrays.deltas[row]))
+            _fill(future, cvf=contract.multiplier, sc=float(contract.delta_scale), setlDate=self._expiry(row))
+            self._add_underlying_and_ranges(future, row, underlying)
             self._add_array(future, row)
 
-    def _add_options(self, family: Element, rows: list[int], underlying: _Family) -> None:
+    def _add_options(self, family: Element, rows: tuple[int, ...], underlying: Family) -> None:
         series: dict[str, Element] = {}
         for row in rows:
+            contract = self.market.contracts[row]
             if (period := self.periods[row]) not in series:
-                series[period] = _add(family, "series", pe=period)
-                self._add_terms(series[period], row, underlying)
-            contract, option = self.market.contracts[row], self._contract(series[period], "opt", row)
+                series[period] = _add(family, "series", pe=period, setlDate=self._expiry(row))
+                _fill(series[period], cvf=contract.multiplier, sc=float(contract.delta_scale))
+                self._add_underlying_and_ranges(series[period], row, underlying)
+            option = self._contract(series[period], "opt", row)
             _fill(
                 option, o="C" if contract.instrument.put_call == "call" else "P", k=contract.instrument.strike
             )
@@ -188,15 +172,12 @@ class _Export:
     def _price(self, row: int) -> Decimal:
         return from_units(int(self.valuation.units[row]))
 
-    def _add_terms(self, element: Element, row: int, underlying: _Family) -> None:
+    def _expiry(self, row: int) -> str:
+        return f"{self.market.contracts[row].instrument.expiry:%Y%m%d}"
+
+    def _add_underlying_and_ranges(self, element: Element, row: int, underlying: Family) -> None:
         contract = self.market.contracts[row]
-        parameters = self.market.reference.parameters[contract.group]
-        _fill(
-            element,
-            cvf=contract.multiplier,
-            sc=float(contract.delta_scale),
-            setlDate=f"{contract.instrument.expiry:%Y%m%d}",
-        )
+        parameters = self._parameters(contract.group)
         _add(element, "undC", exch=_ORGANISATION, pfId=underlying.number, cId=1, s="B", i=1)
         price_scan = float((parameters.price_scan_range or 0) * contract.delta_scale)
         _add(
@@ -205,6 +186,7 @@ class _Export:
             r=_ONLY,
             priceScan=round(price_scan, 2),
             volScan=parameters.volatility_scan_range,
+            quoteInOptTerms=1 if contract.is_option else None,  # in yen for one option, not in points
         )
 
     def _add_array(self, contract: Element, row: int) -> None:
@@ -213,14 +195,14 @@ class _Export:
             SubElement(array, "a").text = str(int(loss))
         _fill(array, d=float(self.arrays.deltas[row]))
 
-    def _add_group(self, organisation: Element, group: str, families: list[_Family]) -> None:
-        parameters, row = self.market.reference.parameters[group], self.market.rulebook.group(group)
+    def _add_group(self, organisation: Element, group: str, families: list[Family]) -> None:
+        parameters, row = self._parameters(group), self.market.rulebook.group(group)
         element = _add(
             organisation, "ccDef", cc=group, name=row.name if row else group, currency=_YEN, riskExponent=0
         )
         _fill(element, procMeth="NORMAL", wfprMeth="NORMAL", spotMeth="NORMAL", somMeth="GROSS")
         for family in families:
-            _add(element, "pfLink", **family.reference, sc=float(family.scale))
+            _add(element, "pfLink", **_reference(family), sc=float(family.scale))
         for tiers in ("scanTiers", "intraTiers", "interTiers"):
             _add(_add(element, tiers), "tier", tn=_ONLY)
         tier = _add(_add(element, "somTiers"), "tier", tn=_ONLY)
@@ -230,8 +212,7 @@ class _Export:
     def _add_month_charges(self, element: Element, parameters: GroupParameters) -> None:
         """A spread for every pair of periods. Those that share a month net first, at no charge."""
         group = parameters.group
-        rows = [row for listed in self.rows[group].values() for row in listed]
-        month_of = dict(sorted((self.periods[row], int(self.layout.month[row])) for row in rows))
+        month_of = dict(sorted((self.periods[row], int(self.layout.month[row])) for row in self.rows[group]))
         pairs = sorted(combinations(month_of, 2), key=lambda pair: month_of[pair[0]] != month_of[pair[1]])
         for number, pair in enumerate(pairs, 1):
             spread = _add(element, "dSpread", spread=number, chargeMeth="F")
@@ -254,7 +235,3 @@ class _Export:
             _add(spread, "rate", r=_ONLY, val=each.credit_rate)
             _add(spread, "tLeg", cc=each.group_a, tn=_ONLY, rs="A", i=each.ratio_a)
             _add(spread, "tLeg", cc=each.group_b, tn=_ONLY, rs="B", i=each.ratio_b)
-
-
-def _product_month(contract: Contract) -> tuple[str, str, str]:
-    return contract.group, contract.instrument.product, contract.instrument.contract_month
