@@ -44,6 +44,9 @@ class PositionExplanation(Answer):
     option_value: int
     price: SettlementPrice | None
     missing: str | None = Field(default=None, description="Why it cannot be margined.")
+    fixed: bool = Field(
+        default=False, description="Its final price is set: it has no risk, and hedges nothing."
+    )
 
 
 class GroupCharges(Answer):
@@ -65,6 +68,9 @@ class GroupExplanation(Answer):
     worst_scenarios: tuple[ScenarioLoss, ...]
     positions: tuple[PositionExplanation, ...]
     positions_left_out: int = 0
+    spread_charge: int = Field(
+        default=0, description="If historical: the part of `risk` for months that its scenarios move alike."
+    )
 
 
 class AccountExplanation(Answer):
@@ -98,6 +104,8 @@ class Change(Answer):
     trades: int
     parameters: int = Field(description="Add-ons, delivery margin and scenarios count here too.")
     collateral: int
+    expiry: int = Field(default=0, description="The part of `trades` that contracts' ending caused.")
+    expired: tuple[str, ...] = Field(default=(), description="Those of them that were held; the first 40.")
 
 
 class Explanation(Answer):
@@ -117,6 +125,9 @@ class Explanation(Answer):
     deposited: int
     shortfall: int | None
     incomplete: bool
+    least_shortfall: int | None = Field(
+        default=None, description="If incomplete: the shortfall without the accounts that cannot be margined."
+    )
     accounts: tuple[AccountExplanation, ...]
     accounts_left_out: int = 0
     contribution_left_out: int = 0

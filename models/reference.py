@@ -78,9 +78,16 @@ class Spread(Struct, frozen=True):
     credit_rate: Decimal
 
 
-class GroupScenarios(Struct, frozen=True):
+class GroupScenarios(Struct, frozen=True, omit_defaults=True):
+    """The moves of the 1st contract month. With no `later_months`, they are every month's."""
+
     price_returns: list[float]
     volatility_changes: list[float]
+    later_months: "list[GroupScenarios]" = []  # the 2nd, the 3rd and so on
+
+    @property
+    def months(self) -> "list[GroupScenarios]":
+        return [self, *self.later_months]
 
 
 class Scenarios(Struct, frozen=True):

@@ -46,6 +46,8 @@ class Book(Struct, frozen=True):
     accounts: list[Account]
     holdings: dict[str, list[Holding]]
     positions: Positions
+    # By customer: how much of its unrealised profit came from positions since closed.
+    realised: dict[str, int] = {}
 
 
 NO_BOOK = Book([], {}, Positions([], np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0, np.int64)))

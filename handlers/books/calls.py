@@ -6,6 +6,7 @@ from handlers.books.runs import Run
 from handlers.output import Output
 from models.events import CallWithdrawn, MarginCall, event_id
 from models.japan_time import from_us
+from models.margin.revisions import earlier_call_stands
 from models.rulebook import CUTOFFS
 
 
@@ -14,10 +15,13 @@ def issue_calls(day: BookDay, run: Run, lives: CallLives, out: Output) -> None:
     cutoff, revision, deadline = snapshot.cutoff, snapshot.revision, from_us(snapshot.deadline_us)
     earlier, called, ends_us = day.called.get(cutoff, {}), {}, followed_until_us(standing.market)
     books = day.as_in(snapshot)
+    upheld = {name: record for name, record in earlier.items() if _stands(run, name, record)}
     for row, requirement, deposited, shortfall in (
         () if snapshot.is_called_off else run.assessment.shortfalls()
     ):
-        account = standing.accounts.accounts[row]
+        account, incomplete = standing.accounts.accounts[row], run.assessment.is_incomplete(row)
+        if account.name in upheld:
+            continue
         replaced = earlier.get(account.name)
         if replaced:
             lives.end(account.name, snapshot)
@@ -34,10 +38,11 @@ def issue_calls(day: BookDay, run: Run, lives: CallLives, out: Output) -> None:
                 shortfall=shortfall,
                 deadline=deadline,
                 supersedes=replaced and call_id(snapshot.day, cutoff, account.name, replaced.revision),
+                incomplete=incomplete,
                 silent_sources=snapshot.silent_sources,
             )
         )
-        called[account.name] = record = CallRecord(revision, shortfall, snapshot.deadline_us)
+        called[account.name] = record = CallRecord(revision, shortfall, snapshot.deadline_us, incomplete)
         counted = books.statements_through(account.name, CUTOFFS.index(cutoff))
         balance, holdings = int(standing.deposited[row]), standing.holdings.get(row, [])
         last = counted[-1].order if counted else (0, 0)
@@ -45,20 +50,15 @@ def issue_calls(day: BookDay, run: Run, lives: CallLives, out: Output) -> None:
             account.name, OpenCall(snapshot.day, cutoff, record, deposited, balance, holdings, last, ends_us)
         )
     for name, record in earlier.items():
-        if name not in called and _is_unknown(run, name) and not snapshot.is_called_off:
-            called[name] = record  # not shown to be unfounded, so it stands
-        elif name not in called:
+        if name not in called and name not in upheld:
             lives.end(name, snapshot)
             out.events.append(_withdrawal(run, name, record))
-    day.called[cutoff] = called
+    day.called[cutoff] = called | upheld
 
 
-def _is_unknown(run: Run, name: str) -> bool:
-    accounts, assessment = run.standing.accounts, run.assessment
-    row = accounts.row_of[name]
-    if run.snapshot.cutoff == "daily":
-        return bool(assessment.figures.incomplete[row])
-    return bool(assessment.participants.incomplete_accounts[accounts.participant[row]])
+def _stands(run: Run, name: str, record: CallRecord) -> bool:
+    amount = run.assessment.call_amount(run.standing.accounts.row_of[name])
+    return not run.snapshot.is_called_off and earlier_call_stands(record.amount, amount)
 
 
 def _withdrawal(run: Run, name: str, record: CallRecord) -> CallWithdrawn:

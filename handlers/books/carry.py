@@ -8,6 +8,7 @@ from scipy.sparse import csr_array, hstack
 
 from handlers.books.book import Book, Positions
 from handlers.books.day import BookDay, Statement
+from handlers.books.profit import realised_at_close
 from handlers.books.standing import Standing, standing_at
 from handlers.frames import Snapshot
 from handlers.markets import market_of
@@ -17,7 +18,7 @@ from models.japan_time import at_us
 
 def closing_book(day: BookDay) -> Book:
     snapshot = day.latest_run("daily")
-    assert snapshot is not None
+    assert snapshot is not None and day.book is not None
     market = market_of(snapshot.reference)
     standing = standing_at(day.as_in(snapshot), DAILY_SLOT, market, snapshot.add_ons)
     standing = standing.after_expiry(snapshot.expiring)
@@ -40,6 +41,9 @@ def closing_book(day: BookDay) -> Book:
         accounts,
         {accounts[row].name: held for row, held in standing.holdings.items() if held},
         Positions.of([*market.row_of, *other_names], hstack([listed, others], format="csr")),
+        realised_at_close(
+            standing, snapshot.valuation.value, gains, snapshot.expiring, day.book.value.realised
+        ),
     )
 
 

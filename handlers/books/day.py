@@ -16,6 +16,7 @@ from handlers.output import Output
 from handlers.rows import SLOTS, BalanceRow, FillRow, Rows
 from handlers.seqs import SeqAudit, digest_of_fields
 from models.accounts import Holding
+from models.margin.revisions import CallAmount
 from models.rulebook import CUTOFFS, Cutoff
 
 # Account -> instrument -> (contracts bought less sold, the sum of those x price units).
@@ -53,6 +54,11 @@ class CallRecord(Struct, frozen=True, array_like=True, gc=False):
     revision: int
     shortfall: int
     deadline_us: int
+    incomplete: bool = False
+
+    @property
+    def amount(self) -> CallAmount:
+        return CallAmount(self.shortfall, self.incomplete)
 
 
 class Amendment(Struct, frozen=True):

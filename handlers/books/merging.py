@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from handlers.books.book import Book, Positions
 from handlers.books.day import Traded
 from handlers.merging import disagreement
-from models.accounts import AccountReference, Holding, PositionRows
+from models.accounts import Account, AccountReference, Holding, PositionRows
 from models.columns import Ints
 from models.events import Disagreement
 from models.prices import plain
@@ -36,6 +36,7 @@ def merged_book(carried: Book, given: AccountReference) -> Book:
         list(accounts.values()),
         {name: held for name, held in (carried.holdings | given.holdings).items() if held},
         Positions.of(list(column_of), positions),
+        carried.realised,
     )
 
 
@@ -57,7 +58,7 @@ def with_trades(book: Book, traded: Traded, gone: Container[str]) -> Book:
     ).T
     held = book.positions.matrix(column_of, len(row_of))
     added = csr_array((bought, (rows.astype(np.int32), columns.astype(np.int32))), shape=held.shape)
-    return Book(book.accounts, book.holdings, Positions.of(names, held + added))
+    return Book(book.accounts, book.holdings, Positions.of(names, held + added), book.realised)
 
 
 def book_disagreements(day: date, carried: Book, merged: Book) -> Iterator[Disagreement]:
@@ -65,6 +66,10 @@ def book_disagreements(day: date, carried: Book, merged: Book) -> Iterator[Disag
     for old, new in zip(carried.accounts, merged.accounts, strict=False):
         if (old.deposited or 0) != (new.deposited or 0):
             yield disagreement(day, old.name, "deposited", old.deposited or 0, new.deposited or 0)
+        if _has_lost_profit(old, new):
+            yield disagreement(
+                day, old.name, "unrealised_profit", old.unrealised_profit or 0, new.unrealised_profit or 0
+            )
         was, now = _listed(carried.holdings.get(old.name)), _listed(merged.holdings.get(old.name))
         if was != now:
             yield disagreement(day, old.name, "holdings", was, now)
@@ -78,6 +83,12 @@ def book_disagreements(day: date, carried: Book, merged: Book) -> Iterator[Disag
             yield disagreement(
                 day, carried.accounts[row].name, f"position in {names[column]}", old_net, new_net
             )
+
+
+def _has_lost_profit(old: Account, new: Account) -> bool:
+    """Whether the unrealised profit has changed by anything but what became unsettled."""
+    moved, unsettled = (old.unrealised_profit or 0) - (new.unrealised_profit or 0), new.unsettled_profit or 0
+    return moved not in (0, unsettled, unsettled - (old.unsettled_profit or 0))
 
 
 def _as_matrix(

@@ -76,7 +76,9 @@ def book_of(book: Book, keeps: Keeps) -> Book:
     names = book.positions.instruments
     held = book.positions.matrix({name: column for column, name in enumerate(names)}, len(book.accounts))
     positions = Positions.of(names, held[np.array(rows, np.int32)])
-    return Book([book.accounts[row] for row in rows], _of(book.holdings, keeps), positions)
+    return Book(
+        [book.accounts[row] for row in rows], _of(book.holdings, keeps), positions, _of(book.realised, keeps)
+    )
 
 
 def opening_of(opening: BooksOpening, keeps: Keeps) -> BooksOpening:

@@ -67,7 +67,12 @@ def _joined_books(one: Book, other: Book) -> Book:
     held = vstack(
         [each.positions.matrix(column_of, len(each.accounts)) for each in (one, other)], format="csr"
     )
-    return Book(one.accounts + other.accounts, one.holdings | other.holdings, Positions.of(names, held))
+    return Book(
+        one.accounts + other.accounts,
+        one.holdings | other.holdings,
+        Positions.of(names, held),
+        one.realised | other.realised,
+    )
 
 
 def _joined_openings(opening: BooksOpening, own: BooksOpening) -> BooksOpening:

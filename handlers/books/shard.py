@@ -21,10 +21,12 @@ from handlers.books.ledger import Deferred, Ledger
 from handlers.books.life import CallLives
 from handlers.books.merging import book_disagreements, merged_book, with_trades
 from handlers.books.parting import book_of
+from handlers.books.profit import restates_profit, with_restated_profit
 from handlers.books.runs import detail_events, margin_run, report_incomplete
 from handlers.clocks import ShardClock, late_event
 from handlers.codec import Packed
 from handlers.frames import Batch, BooksOpening, FillBands, Findings, Frame, Nudge, OrdersDone, Snapshot
+from handlers.markets import market_of
 from handlers.output import Output
 from handlers.rows import FILL, Rows
 from handlers.withholding import withholding
@@ -145,7 +147,17 @@ class BooksShard(Struct):
             if day.book is None:
                 self._carry_on(before, out)
                 return
-        self._set_book(day, merged_book(day.book.value if day.book else NO_BOOK, opening.given.read_once()))
+        given, was = opening.given.read_once(), day.book.value if day.book else NO_BOOK
+        close = before.latest_run("daily") if before and day.carried_from else None
+        if before is None or close is None or not restates_profit(given.accounts):
+            book = merged_book(was, given)
+        elif day.openings:  # an amended profit is read against the carried one, not against the mistake
+            book = _opening_book(day, closing_book(before), close)
+        else:
+            book = with_restated_profit(
+                was, merged_book(was, given), given.accounts, market_of(close.reference)
+            )
+        self._set_book(day, book)
         self._report(opening.day, "opening", opening.revision, out)
 
     def _carry_on(self, closed: BookDay, out: Output) -> None:
@@ -153,13 +165,8 @@ class BooksShard(Struct):
         for date_, day in self.days.items():
             if close is None or day.carried_from != close.day or not day.openings:
                 continue
-            book = carried = closing_book(closed)
-            # A folder that was opened before a rerun took a fill back knows nothing of that fill.
-            for traded in day.taken_back.values():
-                book = with_trades(book, reversed_trades(traded), close.expiring)
-            for count, opening in enumerate(day.openings, 1):
-                book = merged_book(book, opening.given.read_once())
-                book = with_trades(book, day.taken_back.get(count, {}), close.expiring)
+            carried = closing_book(closed)
+            book = _opening_book(day, carried, close)
             if day.book is None:
                 out.details.append(_disagreements(date_, carried, book))
                 self._report(date_, "opening", day.openings[-1].revision, out)
@@ -215,6 +222,18 @@ class BooksShard(Struct):
         out.details.append(
             [Progress(trading_day=day, step=step, revision=revision, shard=shard, shards=self.shards + 1)]
         )
+
+
+def _opening_book(day: BookDay, carried: Book, close: Snapshot) -> Book:
+    book, rows = carried, []
+    # A folder that was opened before a rerun took a fill back knows nothing of that fill.
+    for traded in day.taken_back.values():
+        book = with_trades(book, reversed_trades(traded), close.expiring)
+    for count, opening in enumerate(day.openings, 1):
+        given = opening.given.read_once()
+        book = with_trades(merged_book(book, given), day.taken_back.get(count, {}), close.expiring)
+        rows += given.accounts
+    return with_restated_profit(carried, book, rows, market_of(close.reference))
 
 
 def _disagreements(day: date, carried: Book, merged: Book) -> Iterator[Event]:

@@ -13,6 +13,7 @@ from handlers.frames import AddOns
 from models.accounts import Holding
 from models.columns import Flags, Floats, Ints, round_yen
 from models.margin import AccountColumns
+from models.margin.expiry import expired
 from models.margin.layout import layout_of
 from models.market import Market, kept_with_market
 from models.prices import UNITS_PER_YEN, to_units
@@ -30,6 +31,7 @@ class Standing:
     accounts: AccountColumns
     opening: csr_array
     traded: csr_array  # today's fills, net
+    cost: csr_array  # of those fills: contracts × price units
     paid: Floats  # for those fills, at their own prices, less anything received at expiry
     positions: csr_array  # what is margined
     unlisted: dict[int, dict[str, int]]  # account -> name -> net, for what the market lacks
@@ -40,7 +42,7 @@ class Standing:
 
     def mark_to_market(self, valuation: Valuation) -> tuple[Ints, Flags]:
         """A gain is positive. The flags mark accounts for which a price is lacking."""
-        per_unit, previous = _futures_columns(self.market)
+        per_unit, previous = futures_columns(self.market)
         price = valuation.units.astype(np.float64)
         price[list(valuation.unpriced)] = np.nan
         since_previous = np.where(per_unit > 0, (price - previous) * per_unit / UNITS_PER_YEN, 0)
@@ -67,6 +69,7 @@ class Standing:
             accounts=AccountColumns([self.accounts.accounts[row] for row in listed]),
             opening=self.opening[rows],
             traded=self.traded[rows],
+            cost=self.cost[rows],
             paid=self.paid[rows],
             positions=self.positions[rows],
             unlisted={new: self.unlisted[old] for new, old in enumerate(listed) if old in self.unlisted},
@@ -77,25 +80,10 @@ class Standing:
         )
 
     def after_expiry(self, expiring: dict[str, Decimal]) -> "Standing":
-        """Settles in cash, and exercises options into futures. What is delivered is margined once more."""
-        market, size = self.market, len(self.market.contracts)
         if not expiring:
             return self
-        proceeds, becomes, sign = np.zeros(size), np.arange(size), np.ones(size)
-        for name, final_price in expiring.items():
-            row = market.row_of[name]
-            contract = market.contracts[row]
-            if contract.product.expires_by == "delivery":
-                continue
-            sign[row] = 0
-            if contract.is_option:
-                # For an exercise this is the future's gain from the strike to today's settlement price.
-                proceeds[row] = float(final_price * contract.multiplier)
-            future = market.row_of.get(contract.instrument.underlying or "")
-            if contract.product.expires_by == "exercise" and final_price and future is not None:
-                becomes[row], sign[row] = future, 1 if contract.instrument.put_call == "call" else -1
-        positions = self.positions @ csr_array((sign, (np.arange(size), becomes)), shape=(size, size))
-        return replace(self, paid=self.paid - self.positions @ proceeds, positions=_canonical(positions))
+        positions, proceeds = expired(self.market, self.positions, expiring)
+        return replace(self, paid=self.paid - proceeds, positions=positions)
 
 
 def standing_at(day: BookDay, slot: int, market: Market, add_ons: AddOns) -> Standing:
@@ -130,6 +118,7 @@ def standing_at(day: BookDay, slot: int, market: Market, add_ons: AddOns) -> Sta
         accounts=columns.accounts,
         opening=opening,
         traded=traded,
+        cost=cost,
         paid=cost @ market.multipliers / UNITS_PER_YEN,
         positions=_canonical(opening + traded) if traded.nnz else opening,
         unlisted=unlisted,
@@ -171,7 +160,7 @@ def _overridden(amounts: Ints, overrides: dict[str, int], row_of: dict[str, int]
 
 
 @kept_with_market
-def _futures_columns(market: Market) -> tuple[Floats, Floats]:
+def futures_columns(market: Market) -> tuple[Floats, Floats]:
     """Yen for a move of 1 (0 for an option), and the previous settlement in units (NaN for none)."""
     is_future, previous = ~layout_of(market).is_option, np.full(len(market.contracts), np.nan)
     for row in np.flatnonzero(is_future).tolist():

@@ -6,7 +6,6 @@ from typing import NamedTuple, cast
 from urllib.parse import unquote
 
 from handlers.books.life import call_id
-from handlers.frames import Snapshot
 from handlers.queries.days import DayCopy
 from handlers.queries.scene import Scene
 from handlers.queries.subject import Subject
@@ -14,6 +13,7 @@ from models.errors import InputError
 from models.events import MarginCall
 from models.japan_time import from_us
 from models.margin import Shortfall
+from models.margin.revisions import CallAmount, earlier_call_stands
 from models.rulebook import CUTOFFS, Cutoff
 
 _CALL_ID = re.compile(rf"(\d{{4}}-\d\d-\d\d):call:({'|'.join(CUTOFFS)}):([^:]+):r([1-9]\d{{0,8}})", re.ASCII)
@@ -50,6 +50,9 @@ def call_made(name: CallName, subject: Subject, day: DayCopy, scene: Scene) -> M
     run, due = day.run(name.cutoff, name.revision), _due(name.account, scene)
     if due is None or run.is_called_off:
         return None
+    before, incomplete = _call_before(name, subject, day), scene.assessment.is_incomplete(due.account)
+    if before and earlier_call_stands(before[1], CallAmount(due.shortfall, incomplete)):
+        return None
     return MarginCall(
         id=call_id(*name),
         trading_day=name.day,
@@ -61,7 +64,8 @@ def call_made(name: CallName, subject: Subject, day: DayCopy, scene: Scene) -> M
         deposited=due.deposited,
         shortfall=due.shortfall,
         deadline=from_us(run.deadline_us),
-        supersedes=_superseded(name, subject, day, run),
+        supersedes=call_id(*name._replace(revision=before[0])) if before else None,
+        incomplete=incomplete,
         silent_sources=run.silent_sources,
     )
 
@@ -71,14 +75,18 @@ def _due(account: str, scene: Scene) -> Shortfall | None:
     return next((due for due in scene.assessment.shortfalls() if due.account == row), None)
 
 
-def _superseded(name: CallName, subject: Subject, day: DayCopy, run: Snapshot) -> str | None:
-    for revision in range(run.revision - 1, 0, -1):
-        if (earlier := day.run(run.cutoff, revision)).is_called_off:
-            break
-        scene = subject.within(day.scene(earlier))
-        if _due(name.account, scene):
-            return call_id(*name._replace(revision=revision))
-        # A call stands through a rerun that is incomplete.
-        if not subject.totals(scene).incomplete:
-            break
-    return None
+def _call_before(name: CallName, subject: Subject, day: DayCopy) -> tuple[int, CallAmount] | None:
+    """The call that stood when this revision was made, and its revision."""
+    standing: tuple[int, CallAmount] | None = None
+    for revision in range(1, name.revision):
+        if (run := day.run(name.cutoff, revision)).is_called_off:
+            standing = None
+            continue
+        scene = day.scene(run)
+        if name.account not in scene.accounts.row_of:
+            continue
+        scene = subject.within(scene)
+        amount = scene.assessment.call_amount(scene.row_of(name.account))
+        if standing is None or not earlier_call_stands(standing[1], amount):
+            standing = (revision, amount) if amount and amount.shortfall else None
+    return standing

@@ -5,6 +5,7 @@ exactly. Margin is not linear, so another order would split the same total a lit
 """
 
 from dataclasses import replace
+from datetime import date, timedelta
 from itertools import pairwise
 
 import numpy as np
@@ -14,12 +15,16 @@ from scipy.sparse import csr_array
 from handlers.queries.scene import Scene, futures_values
 from handlers.queries.subject import Subject
 from models.columns import Floats, Ints, round_yen
+from models.contracts import Contract
 from models.errors import InputError
 from models.explanation import Change
 from models.margin import MarginModel, margin_model
+from models.margin.expiry import expired, is_fixed
 from models.market import Market
+from models.reference import Instrument
 
 _PARAMETERS = ("margin_method", "parameters", "spreads", "scenarios", "rulebook_overlay")
+_NAMES_SHOWN = 40
 
 
 def change_since(subject: Subject, earlier: Scene, later: Scene) -> Change | str:
@@ -32,7 +37,9 @@ def change_since(subject: Subject, earlier: Scene, later: Scene) -> Change | str
     if any(step.incomplete for step in totals):
         return "something held at one of the two runs cannot be margined"
     gaps = [step.requirement - step.deposited for step in totals]
-    basis, collateral, parameters, prices, trades = (after - before for before, after in pairwise(gaps))
+    basis, collateral, parameters, ended, prices, left, fills = (
+        after - before for before, after in pairwise(gaps)
+    )
     return Change(
         since_day=earlier.model.market.day,
         since_cutoff="opening" if earlier.is_opening else earlier.formula,
@@ -40,9 +47,11 @@ def change_since(subject: Subject, earlier: Scene, later: Scene) -> Change | str
         after=gaps[-1],
         basis=basis,
         prices=prices,
-        trades=trades,
+        trades=ended + left + fills,
         parameters=parameters,
         collateral=collateral,
+        expiry=ended + left,
+        expired=_expired_names(earlier, later),
     )
 
 
@@ -69,7 +78,9 @@ def _steps(earlier: Scene, later: Scene) -> list[Scene]:
         holiday_add_on=earlier.holiday_add_on[sources] * is_known,
     )
     reset = replace(held, model=_with(old, new, ("assets", *_PARAMETERS)))
-    return [earlier, rebased, funded, reset, _at_prices_of(reset, new), later]
+    ended = _with_contracts_ended(reset, new.market)
+    repriced = _at_prices_of(ended, new)
+    return [earlier, rebased, funded, reset, ended, repriced, _after_expiry(repriced), later]
 
 
 def _with(old: MarginModel, new: MarginModel, fields: tuple[str, ...]) -> MarginModel:
@@ -79,8 +90,53 @@ def _with(old: MarginModel, new: MarginModel, fields: tuple[str, ...]) -> Margin
     return old if changed == reference else margin_model(Market(changed), old.valuation)
 
 
+def _with_contracts_ended(scene: Scene, later: Market) -> Scene:
+    """At the same prices, but with what stops trading, is fixed or leaves by the later day doing so now."""
+    market = scene.model.market
+    if market.day == later.day:
+        return scene
+    rows = [_as_ended(contract, market.day, later) for contract in market.contracts]
+    if rows != market.reference.instruments:
+        ended = Market(structs.replace(market.reference, instruments=rows))
+        scene = replace(scene, model=margin_model(ended, scene.model.valuation))
+    stays = np.array([contract.name in later.row_of for contract in market.contracts], np.bool_)
+    return replace(scene, positions=csr_array(scene.positions.multiply(stays)))
+
+
+def _as_ended(contract: Contract, day: date, later: Market) -> Instrument:
+    row = contract.instrument
+    if row.last_trading_day >= later.day:
+        return row
+    yesterday = day - timedelta(days=1)
+    return structs.replace(
+        row,
+        last_trading_day=min(row.last_trading_day, yesterday),
+        expiry=yesterday if is_fixed(contract, later.day) else row.expiry,
+        multiplier=contract.multiplier,  # which for electricity follows from the expiry
+    )
+
+
+def _after_expiry(scene: Scene) -> Scene:
+    if not scene.expiring:
+        return scene
+    positions, proceeds = expired(scene.model.market, scene.positions, scene.expiring)
+    gains = scene.mark_to_market + round_yen(proceeds).astype(np.int64)
+    return replace(scene, positions=positions, mark_to_market=gains)
+
+
+def _expired_names(earlier: Scene, later: Scene) -> tuple[str, ...]:
+    old, new = earlier.model.market, later.model.market
+
+    def has_ended(contract: Contract) -> bool:
+        if contract.name not in new.row_of or contract.name in later.expiring:
+            return True
+        return is_fixed(contract, new.day) and not is_fixed(contract, old.day)
+
+    held = (old.contracts[row] for row in np.unique(earlier.positions.indices).tolist())
+    return tuple(sorted(contract.name for contract in held if has_ended(contract))[:_NAMES_SHOWN])
+
+
 def _at_prices_of(scene: Scene, model: MarginModel) -> Scene:
-    """A contract that is no longer listed leaves the book here."""
     if scene.model.market is model.market:
         return scene.repriced(model)
     new_rows: Ints = np.array([model.market.row_of.get(c.name, -1) for c in scene.model.market.contracts])

@@ -5,7 +5,7 @@ in another thread.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache, partial
 from itertools import takewhile
@@ -93,7 +93,7 @@ class DayCopy:
     def scene(self, run: Snapshot) -> Scene:
         slot, market = CUTOFFS.index(run.cutoff), market_of(run.reference)
         standing = standing_at(self.books.as_in(run), slot, market, run.add_ons)
-        return scene_of(
+        scene = scene_of(
             standing.after_expiry(run.expiring),
             model_of(run.reference, run.valuation),
             cache(partial(self._prices_of, run)),
@@ -101,6 +101,7 @@ class DayCopy:
             revision=run.revision,
             as_of_us=run.run_us,
         )
+        return replace(scene, expiring=run.expiring)
 
     def opening_scene(self) -> Scene:
         """The opening book at the previous prices, for when no earlier run is known."""

@@ -51,6 +51,7 @@ def explain(subject: Subject, scene: Scene, earlier: Scene, limits: Limits) -> E
         deposited=totals.deposited,
         shortfall=known(totals.shortfall, totals.incomplete),
         incomplete=totals.incomplete,
+        least_shortfall=totals.least_shortfall,
         accounts=tuple(_account(scene, row, int(contributions[row]), limits) for row in shown.tolist()),
         accounts_left_out=len(left_out),
         contribution_left_out=int(contributions[left_out][~incomplete[left_out]].sum()),
@@ -150,6 +151,7 @@ def _group(scene: Scene, group: GroupRisk, limits: Limits) -> GroupExplanation:
         charges=group.charges if is_whole else None,
         worst_scenarios=group.worst_scenarios if is_whole else (),
         positions=tuple(_position(scene, position) for position in positions[: limits.positions]),
+        spread_charge=group.spread_charge if is_whole else 0,
         positions_left_out=max(len(positions) - limits.positions, 0),
     )
 
@@ -165,4 +167,5 @@ def _position(scene: Scene, position: PositionRisk) -> PositionExplanation:
         option_value=round(position.net * model.option_values[position.row]),
         price=price if isinstance(price, SettlementPrice) else None,
         missing=missing,
+        fixed=bool(layout_of(model.market).is_fixed[position.row]),
     )

@@ -65,11 +65,17 @@ class Projector:
         self, day: date, scene: Scene, level: float, withheld: Container[str]
     ) -> Iterator[Projection | ProjectionWarning]:
         whole, as_of = scene.assessment.participants, from_us(scene.as_of_us)
-        columns = rows_of(whole.requirement, whole.deposited, whole.shortfall, whole.incomplete_accounts > 0)
+        columns = rows_of(
+            whole.requirement,
+            whole.deposited,
+            whole.shortfall,
+            whole.incomplete_accounts > 0,
+            whole.unbounded,
+        )
         for participant, totals in zip(scene.accounts.participants, map(Totals._make, columns), strict=True):
             if participant in withheld:
                 continue
-            requirement, deposited, shortfall, incomplete = totals
+            requirement, deposited, shortfall, incomplete, unbounded = totals
             if self._totals.get(participant) != totals:
                 self._totals[participant] = totals
                 yield Projection(
@@ -81,8 +87,9 @@ class Projector:
                     shortfall=known(shortfall, incomplete),
                     collateral_used=max(requirement, 0) / deposited if deposited and not incomplete else None,
                     incomplete=incomplete,
+                    least_shortfall=totals.least_shortfall,
                 )
-            if not incomplete and self._crosses(participant, requirement, level * deposited):
+            if not unbounded and self._crosses(participant, requirement, level * deposited):
                 yield ProjectionWarning(
                     trading_day=day,
                     as_of=as_of,
@@ -90,6 +97,7 @@ class Projector:
                     level=level,
                     requirement=requirement,
                     deposited=deposited,
+                    incomplete=incomplete,
                 )
 
     def _crosses(self, participant: str, requirement: int, line: float) -> bool:

@@ -1,7 +1,8 @@
 """All that decides some accounts' figures at one run or moment, apart from the machines that keep it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from typing import Self
 
 import numpy as np
@@ -37,6 +38,7 @@ class Scene:
     holiday_add_on: Ints
     unmarkable: Callable[[str], dict[str, str]]  # by account: instrument -> why it has no mark-to-market
     is_opening: bool = False
+    expiring: Mapping[str, Decimal] = field(default_factory=dict)  # what has just left it, at what price
     # Not a cached_property: Python 3.11 locks that for all instances, so questions would wait on projections.
     _assessed: list[Assessment] = field(default_factory=list, init=False)
 

@@ -6,12 +6,17 @@ from handlers.queries.scene import Scene
 
 
 class Totals(NamedTuple):
-    """Only `deposited` means something when it is incomplete."""
+    """When incomplete, the least that each can be. When unbounded too, only `deposited` means something."""
 
     requirement: int
     deposited: int
     shortfall: int
     incomplete: bool
+    unbounded: bool = False
+
+    @property
+    def least_shortfall(self) -> int | None:
+        return self.shortfall if self.incomplete and not self.unbounded else None
 
 
 class Subject(NamedTuple):
@@ -29,9 +34,17 @@ class Subject(NamedTuple):
             whole, n = scene.assessment.participants, scene.accounts.participants.index(self.participant)
             incomplete = bool(whole.incomplete_accounts[n])
             return Totals(
-                int(whole.requirement[n]), int(whole.deposited[n]), int(whole.shortfall[n]), incomplete
+                int(whole.requirement[n]),
+                int(whole.deposited[n]),
+                int(whole.shortfall[n]),
+                incomplete,
+                bool(whole.unbounded[n]),
             )
         each, n = scene.assessment.figures, scene.row_of(self.account)
         return Totals(
-            int(each.requirement[n]), int(each.deposited[n]), int(each.lacking[n]), bool(each.incomplete[n])
+            int(each.least_requirement[n]),
+            int(each.deposited[n]),
+            int(each.lacking[n]),
+            bool(each.incomplete[n]),
+            bool(each.unbounded[n]),
         )

@@ -28,7 +28,8 @@ def what_if(request: WhatIfRequest, scene: Scene) -> WhatIfResult:
     row = before.row_of(request.account)
     subject = Subject(before.accounts.accounts[row].participant, request.account)
     market, valuation = before.model.market, before.model.valuation
-    traded, moved = _with_trades(before, row, request.trades), shocked(market, valuation, request.shocks)
+    traded = _with_trades(before, row, request.trades)
+    moved = shocked(market, valuation, request.shocks, scene.as_of_us)
 
     def outcome(method: MarginMethod) -> MethodOutcome:
         in_force = method == scene.model.method

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from marginwatch.files.day_folder.layout import SCENARIOS
-from marginwatch.files.day_folder.writing import scenario_rows
+from marginwatch.files.day_folder.writing import scenario_rows, without_blank_columns
 from marginwatch.files.exports import write_csv, write_table
 from marginwatch.history_options import HISTORY_HELP, Loaded, date_option, history_arguments, load, warn
 from models.errors import InputError
@@ -29,11 +29,12 @@ def command(out: Path | None, **given: Any) -> None:
     loaded = load(**given)
     scenarios, warnings = build_scenarios(loaded.past, loaded.groups if given["groups"] else _usable(loaded))
     warn(warnings)
+    header, rows = without_blank_columns(SCENARIOS, scenario_rows(scenarios))
     if out is None:
-        write_csv(sys.stdout, SCENARIOS.header, scenario_rows(scenarios))
+        write_csv(sys.stdout, header, rows)
         return
     path = out / SCENARIOS.file if out.is_dir() else out
-    write_table(path, SCENARIOS.header, scenario_rows(scenarios))
+    write_table(path, header, rows)
     stress_count = len(scenarios.names) - scenarios.historical_count
     click.echo(
         f"{path}: {scenarios.historical_count:,} historical and {stress_count} stress scenarios "

@@ -51,7 +51,8 @@ def show(answer: RenderableType) -> None:
 def show_warnings(records: Iterable[Record]) -> None:
     for each in records:
         if isinstance(each, ProjectionWarning):
-            amounts = f"would need {_yen(each.requirement)} against {_yen(each.deposited)} deposited"
+            least = "at least " if each.incomplete else ""
+            amounts = f"would need {least}{_yen(each.requirement)} against {_yen(each.deposited)} deposited"
             show(_text(f"{each.as_of:%Y-%m-%d %H:%M:%S} {each.participant} {amounts}"))
 
 
@@ -71,6 +72,10 @@ def explanation_tree(explained: Explanation) -> Tree:
         tree.add(_text(f"Note: {explained.caveat}"))
     amounts = f"requirement {_yen(explained.requirement)}, deposited {_yen(explained.deposited)}"
     tree.add(_text(f"Shortfall {_yen(explained.shortfall)}: {amounts}", "bold")).add(_sum(explained.parts))
+    if explained.least_shortfall is not None:
+        tree.add(
+            _text(f"Without the accounts that cannot be margined, it is {_yen(explained.least_shortfall)}")
+        )
     _add_change(tree, explained)
     for account in explained.accounts:
         _add_account(tree, account)
@@ -97,6 +102,9 @@ def _add_change(tree: Tree, explained: Explanation) -> None:
     if change.basis:
         causes["this run's formula"] = change.basis
     branch.add(_text(", ".join(f"{name} {_yen(amount, '+')}" for name, amount in causes.items())))
+    if change.expiry or change.expired:
+        which = ", ".join(change.expired) or "a nearer month"
+        branch.add(_text(f"of the trades, {_yen(change.expiry, '+')} is the expiry of {which}"))
 
 
 def _add_account(tree: Tree, account: AccountExplanation) -> None:
@@ -117,6 +125,8 @@ def _add_group(tree: Tree, group: GroupExplanation) -> None:
     branch = tree.add(_text(f"{group.group} by {_METHODS[group.method]}: risk {_yen(group.risk)}", "bold"))
     if group.charges:
         branch.add(_charges(group.charges))
+    if group.spread_charge:
+        branch.add(_text(f"Intra-commodity charge {_yen(group.spread_charge)}, for months that move alike"))
     title, where = "Worst scenarios", "in the worst"
     if group.method == "historical":
         title, where = "In the account's worst scenarios", "on average in the tail"
@@ -149,7 +159,8 @@ def _charges(charges: GroupCharges) -> Text:
 
 
 def _position(position: PositionExplanation) -> Text:
-    held = f"{position.net:+,} {position.instrument}: {position.missing or _yen(position.loss)}"
+    loss = "expired, so no risk and no hedge" if position.fixed else _yen(position.loss)
+    held = f"{position.net:+,} {position.instrument}: {position.missing or loss}"
     return Text.assemble(_text(held), _text(_price(position.price), "dim")) if position.price else _text(held)
 
 

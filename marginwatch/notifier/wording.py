@@ -93,6 +93,11 @@ class _Writer:
         yield self._field("Participant", "清算参加者", call.participant)
         yield self._field("Requirement", "所要額", self._yen(call.requirement))
         yield self._field("Deposited", "預託額", self._yen(call.deposited))
+        if call.incomplete:
+            yield self._say(
+                "INCOMPLETE: an account could not be margined and is left out. A larger call may follow.",
+                "暫定額: 証拠金を計算できない口座を除いた金額です。増額して差し替える場合があります。",
+            )
         if call.supersedes:
             yield self._field(
                 "Replaces, and does not add to", "差替え対象（加算ではありません）", call.supersedes
@@ -177,6 +182,8 @@ class _Writer:
             yield f"{self._term(parameter)}: {before}{value:,f}"
         for parameter, why in change.kept.items():
             yield f"{self._term(parameter)}: {self._say('kept', '据置き')} ({why})"
+        for parameter, warning in change.warnings.items():
+            yield f"{self._term(parameter)}: {self._say('note', '注記')} ({warning})"
 
     def _impact(self, impact: ParameterImpact) -> Iterator[str]:
         extra, day = self._yen(impact.extra_margin), impact.effective_on

@@ -38,7 +38,10 @@ def _words(event: AnyRecord | events.Event) -> str | None:
         case events.MarginCall():
             again = f" (revision {event.revision})" if event.revision > 1 else ""
             due = _moment(event.deadline, event)
-            return f"CALL       {event.cutoff}: {event.account} owes {yen(event.shortfall)} by {due}{again}"
+            owed = (
+                f"at least {yen(event.shortfall)} (incomplete)" if event.incomplete else yen(event.shortfall)
+            )
+            return f"CALL       {event.cutoff}: {event.account} owes {owed} by {due}{again}"
         case events.CallStatus():
             left = f", {yen(event.outstanding)} outstanding" if event.outstanding else ""
             state = event.state.replace("_", " ")
@@ -110,7 +113,8 @@ def _parameters(event: events.ParameterChange) -> str:
     if why := event.kept.get(_PARAMETER_SHOWN):
         return f"parameters {event.group} keeps its price scan range of {yen(new)}: {why}"
     was = "" if old is None else f"{yen(old)} → "
-    return f"PARAMETERS {event.group} price scan range {was}{yen(new)} from {event.effective_on}"
+    note = f" ({warning})" if (warning := event.warnings.get(_PARAMETER_SHOWN)) else ""
+    return f"PARAMETERS {event.group} price scan range {was}{yen(new)} from {event.effective_on}{note}"
 
 
 def _moment(moment: datetime, event: events.Event) -> str:

@@ -29,6 +29,9 @@ class MarginCall(_CallEvent):
     requirement: int
     deposited: int
     supersedes: str | None = Field(default=None, description="The call that this replaces, not adds to.")
+    incomplete: bool = Field(
+        default=False, description="It leaves out an account that cannot be margined, so more may be owed."
+    )
     silent_sources: Names = ()
     silent_sources_count: Count = None
 

@@ -61,6 +61,9 @@ class ParticipantMargin(_MarginEvent):
     called: bool
     deposits: dict[Classification, int]
     incomplete_accounts: int = 0
+    least_shortfall: int | None = Field(
+        default=None, description="If incomplete: the shortfall without the accounts that cannot be margined."
+    )
 
 
 class CustomerMargin(_MarginEvent):

@@ -75,6 +75,8 @@ class ParameterChange(Event):
     new_count: Count = None
     kept: Causes = Field(default={}, description="Parameter -> why it could not be recalculated.")
     kept_count: Count = None
+    warnings: Causes = Field(default={}, description="Parameter -> what to know about its new value.")
+    warnings_count: Count = None
 
 
 class ParameterImpact(Event):

@@ -30,6 +30,9 @@ class Projection(_Projected):
     shortfall: int | None
     collateral_used: float | None = Field(description="Requirement over deposit; null if either is lacking.")
     incomplete: bool = False
+    least_shortfall: int | None = Field(
+        default=None, description="If incomplete: the shortfall without the accounts that cannot be margined."
+    )
 
 
 class ProjectionWarning(_Projected):
@@ -42,6 +45,9 @@ class ProjectionWarning(_Projected):
     level: float
     requirement: int
     deposited: int
+    incomplete: bool = Field(
+        default=False, description="The requirement leaves out an account that cannot be margined."
+    )
 
 
 class GroupMove(_Projected):

@@ -21,6 +21,7 @@ class GroupRisk(Struct, frozen=True):
     charges: GroupCharges | None
     worst_scenarios: tuple[ScenarioLoss, ...]
     positions: list[PositionRisk]
+    spread_charge: int = 0  # if historical: the part of `risk` for spreads that its scenarios do not see
 
 
 class Breakdown(Struct, frozen=True):

@@ -21,8 +21,10 @@ class AccountFigures(Struct, frozen=True):
     delivery_margin: Ints
     requirement: Ints  # daily: what must be deposited; otherwise: the need
     deposited: Ints
-    lacking: Ints  # the requirement less the deposit, at least 0
-    incomplete: Flags  # its risk, requirement and what it lacks mean nothing
+    least_requirement: Ints  # the requirement, without an omnibus account's incomplete members
+    lacking: Ints  # that less the deposit, at least 0; 0 where it is unbounded
+    incomplete: Flags  # its risk and requirement mean nothing
+    unbounded: Flags  # nor does its least requirement
     unmarked: Flags  # nor does its mark-to-market
 
 
@@ -35,7 +37,8 @@ class ParticipantFigures(Struct, frozen=True):
     requirement: Ints
     deposited: Ints
     shortfall: Ints
-    incomplete_accounts: Ints  # where there are any, only `deposited` means something
+    incomplete_accounts: Ints  # where there are any, the requirement and shortfall are the least they can be
+    unbounded: Flags  # the house account is incomplete before the daily run, so not even that is known
 
 
 def account_figures(
@@ -58,6 +61,14 @@ def account_figures(
     gain = summed(mark_to_market)
     # The daily mark-to-market is settled in cash, beside the margin.
     requirement = initial_margin + add_on + (delivery_margin if cutoff == "daily" else -gain)
+    # An incomplete member adds nothing, but its gain may be netted against the others' needs.
+    least_gain = summed(np.where(incomplete, np.maximum(mark_to_market, 0), mark_to_market))
+    least = summed(risk.initial_margin * ~incomplete) + np.maximum(
+        summed(own_uncovered * ~incomplete) - spare_cover, 0
+    )
+    least += summed(accounts.delivery_margin * ~incomplete) if cutoff == "daily" else -least_gain
+    any_unmarked = accounts.with_members_flagged(unmarked)
+    unbounded = incomplete | (any_unmarked & (cutoff != "daily"))
     return AccountFigures(
         risk=summed(risk.risk),
         net_option_value=summed(risk.net_option_value),
@@ -67,18 +78,20 @@ def account_figures(
         delivery_margin=delivery_margin,
         requirement=requirement,
         deposited=collateral.deposited,
-        lacking=np.maximum(requirement - collateral.deposited, 0),
+        least_requirement=least,
+        lacking=np.maximum(least - collateral.deposited, 0) * ~unbounded,
         incomplete=accounts.with_members_flagged(incomplete),
-        unmarked=accounts.with_members_flagged(unmarked),
+        unbounded=unbounded,
+        unmarked=any_unmarked,
     )
 
 
 def participant_figures(
     cutoff: Cutoff, accounts: AccountColumns, figures: AccountFigures
 ) -> ParticipantFigures:
-    """One account's surplus never covers another's lack."""
-    house = figures.requirement[accounts.house]
-    clients = accounts.by_participant(figures.requirement * accounts.is_client)
+    """One account's surplus never covers another's lack. So one that is unknown can only add to the call."""
+    least = figures.least_requirement * ~figures.unbounded
+    house, clients = least[accounts.house], accounts.by_participant(least * accounts.is_client)
     exceeding = accounts.by_participant(figures.lacking * accounts.is_client)
     if cutoff == "daily":
         requirement, deposited = house + clients, accounts.by_participant(figures.deposited)
@@ -94,4 +107,5 @@ def participant_figures(
         deposited=deposited,
         shortfall=shortfall,
         incomplete_accounts=accounts.by_participant(figures.incomplete.astype(np.int64)),
+        unbounded=figures.unbounded[accounts.house] & (cutoff != "daily"),
     )

@@ -8,9 +8,11 @@ from scipy.sparse import csr_array
 from models.columns import Flags, Floats, Ints, round_yen
 from models.explanation import ScenarioLoss
 from models.margin.breakdown import SCENARIOS_SHOWN, Breakdown, GroupRisk, PositionRisk
+from models.margin.calendar_spreads import CalendarSpreadCharge
 from models.margin.compiled import position_columns
-from models.margin.historical_losses import HistoricalLosses, scenario_moves
+from models.margin.historical_losses import HistoricalLosses
 from models.margin.layout import layout_of
+from models.margin.scenario_moves import scenario_moves
 from models.market import Market
 from models.reference import Scenarios
 from models.valuation import Valuation
@@ -27,11 +29,15 @@ class HistoricalRisk:
         rules = market.rulebook.var
         self._market, self._covered, self._names = market, covered, scenarios.names
         self._losses = HistoricalLosses(market, valuation, covered)
+        self._spread_charge = CalendarSpreadCharge(market, valuation, covered)
         self._historical_count = scenarios.historical_count
         self._stress_counted = min(rules.stress_losses_counted, len(self._names) - self._historical_count)
         self._tail_count = ceil(rules.tail_share * (self._historical_count + self._stress_counted))
 
     def risks(self, positions: csr_array) -> Floats:
+        return self._expected_shortfalls(positions) + self._spread_charge.charges(positions)
+
+    def _expected_shortfalls(self, positions: csr_array) -> Floats:
         self._losses.reprice_held(positions)
         starts, rows, nets = position_columns(positions)
         risks = np.empty(positions.shape[0])
@@ -63,20 +69,23 @@ class HistoricalRisk:
         groups = layout_of(self._market).group[rows]
         held = np.unique(groups).tolist()
         by_group = [self._tail_losses(rows[groups == n], nets[groups == n], tail) for n in held]
-        shares = _shares_of(int(self.risks(account)[0]), [losses.mean() for losses, _ in by_group])
+        shortfall = int(self._expected_shortfalls(account)[0])
+        shares = _shares_of(shortfall, [losses.mean() for losses, _ in by_group])
+        charges = {group: self._spread_charge.by_group(account, group) for group in held}
         return Breakdown(
             groups=[
                 GroupRisk(
                     group=layout_of(self._market).groups[group],
                     method="historical",
-                    risk=share,
+                    risk=share + charges[group],
                     charges=None,
-                    worst_scenarios=self._described(tail, losses, [group]),
+                    worst_scenarios=self._described(tail, losses, rows[groups == group]),
                     positions=positions,
+                    spread_charge=charges[group],
                 )
                 for group, share, (losses, positions) in zip(held, shares, by_group, strict=True)
             ],
-            worst_scenarios=self._described(tail, totals[tail], held),
+            worst_scenarios=self._described(tail, totals[tail], rows),
         )
 
     def _tail(self, totals: Floats) -> Ints:
@@ -97,19 +106,35 @@ class HistoricalRisk:
             for row, net, mean in zip(rows, nets, means, strict=True)
         ]
 
-    def _described(self, tail: Ints, losses: Floats, groups: list[int]) -> tuple[ScenarioLoss, ...]:
+    def _described(self, tail: Ints, losses: Floats, rows: Ints) -> tuple[ScenarioLoss, ...]:
+        labels = _tier_labels(self._market, rows)
         return tuple(
-            ScenarioLoss(scenario=self._names[n], description=self._describe(n, groups), loss=int(loss))
+            ScenarioLoss(scenario=self._names[n], description=self._describe(n, labels), loss=int(loss))
             for n, loss in zip(tail[:SCENARIOS_SHOWN].tolist(), round_yen(losses), strict=False)
         )
 
-    def _describe(self, scenario: int, groups: list[int]) -> str:
-        moves, names = scenario_moves(self._market), layout_of(self._market).groups
-        parts = [f"{names[n]} {moves.price_returns[n, scenario]:+.2%}" for n in groups[:SCENARIOS_SHOWN]]
-        if len(groups) == 1:
-            parts.append(f"volatility {moves.volatility_changes[groups[0], scenario] * 100:+.1f} points")
+    def _describe(self, scenario: int, labels: dict[int, str]) -> str:
+        moves, tiers = scenario_moves(self._market), list(labels)
+        parts = [f"{labels[n]} {moves.price_returns[n, scenario]:+.2%}" for n in tiers[:SCENARIOS_SHOWN]]
+        if (
+            len(set(changes := moves.volatility_changes[tiers, scenario]))
+            == len(set(moves.group[tiers]))
+            == 1
+        ):
+            parts.append(f"volatility {changes[0] * 100:+.1f} points")
         kind = "historical" if scenario < self._historical_count else "stress"
-        return f"{kind}: {', '.join(parts)}" + (", …" if len(groups) > SCENARIOS_SHOWN else "")
+        return f"{kind}: {', '.join(parts)}" + (", …" if len(tiers) > SCENARIOS_SHOWN else "")
+
+
+def _tier_labels(market: Market, rows: Ints) -> dict[int, str]:
+    """A tier is named by its group, and where the group has several, by its nearest month among `rows`."""
+    layout, moves = layout_of(market), scenario_moves(market)
+    labels: dict[int, str] = {}
+    for row in rows[np.argsort(layout.month[rows])].tolist():
+        has_several = np.count_nonzero(moves.group == layout.group[row]) > 1
+        month = f" {layout.months[layout.month[row]]}" if has_several else ""
+        labels.setdefault(int(moves.tier[row]), layout.groups[layout.group[row]] + month)
+    return labels
 
 
 def _shares_of(risk: int, tail_means: list[float]) -> list[int]:

@@ -9,7 +9,8 @@ from scipy.sparse import csr_array
 from models.columns import Flags, Floats, Ints
 from models.margin.compiled import Rows, compiled, position_columns
 from models.margin.layout import layout_of
-from models.market import Market, kept_with_market
+from models.margin.scenario_moves import ScenarioMoves, scenario_moves
+from models.market import Market
 from models.prices import UNITS_PER_YEN
 from models.pricing.options import option_value
 from models.pricing.terms import OptionTerms, option_terms
@@ -19,33 +20,14 @@ from models.valuation import Valuation
 _OPTIONS_AT_ONCE = 8
 
 
-class ScenarioMoves(NamedTuple):
-    """A row for each group of the layout, a column for each scenario; 0 for a group with none."""
-
-    price_returns: Floats
-    volatility_changes: Floats
-
-
 class _LossTables(NamedTuple):
     # By market row; -1 where the row is not of that kind or not margined this way.
-    future_group: Ints
+    future_tier: Ints
     option_entry: Ints
     future_value: Floats
     price_returns: Floats
     # Single precision is within a yen up to 33 million a contract, and halves the memory to be read.
     option_losses: NDArray[np.float32]
-
-
-@kept_with_market
-def scenario_moves(market: Market) -> ScenarioMoves:
-    groups, scenarios = layout_of(market).groups, market.reference.scenarios
-    shape = (len(groups), len(scenarios.names) if scenarios else 0)
-    moves = ScenarioMoves(np.zeros(shape), np.zeros(shape))
-    for number, group in enumerate(groups):
-        if scenarios and (given := scenarios.groups.get(group)):
-            moves.price_returns[number] = given.price_returns
-            moves.volatility_changes[number] = given.volatility_changes
-    return moves
 
 
 class HistoricalLosses:
@@ -54,15 +36,16 @@ class HistoricalLosses:
     def __init__(self, market: Market, valuation: Valuation, covered: Flags) -> None:
         self._market, self._valuation = market, valuation
         layout, terms = layout_of(market), option_terms(market)
-        self._terms = terms.take(covered[terms.rows])
-        self._moves = scenario_moves(market)
+        at_risk = covered & ~layout.is_fixed
+        self._terms = terms.take(at_risk[terms.rows])
+        self._moves: ScenarioMoves = scenario_moves(market)
         self.scenario_count = self._moves.price_returns.shape[1]
         option_count = len(self._terms.rows)
         option_entry = np.full(len(covered), -1, dtype=np.int64)
         option_entry[self._terms.rows] = np.arange(option_count)
         self._is_repriced = np.zeros(option_count, dtype=np.bool_)
         self._tables = _LossTables(
-            future_group=np.where(covered & ~layout.is_option, layout.group, -1),
+            future_tier=np.where(at_risk & ~layout.is_option, self._moves.tier, -1),
             option_entry=option_entry,
             future_value=valuation.units / UNITS_PER_YEN * market.multipliers,
             price_returns=self._moves.price_returns,
@@ -91,7 +74,7 @@ class HistoricalLosses:
 
     def _repriced(self, terms: OptionTerms) -> Floats:
         market, valuation, rows = self._market, self._valuation, terms.rows
-        groups = layout_of(market).group[rows]
+        tiers = self._moves.tier[rows]
         underlying, dividends = valuation.underlying[rows, None], valuation.dividends[rows, None]
         volatility = valuation.volatility[rows, None]
         is_call = terms.is_call[:, None]
@@ -99,10 +82,10 @@ class HistoricalLosses:
         now = option_value(is_call, underlying - dividends, *fixed, volatility)
         moved = option_value(
             is_call,
-            underlying * (1 + self._moves.price_returns[groups]) - dividends,
+            underlying * (1 + self._moves.price_returns[tiers]) - dividends,
             *fixed,
             np.maximum(
-                volatility + self._moves.volatility_changes[groups],
+                volatility + self._moves.volatility_changes[tiers],
                 market.rulebook.settlement.lowest_volatility,
             ),
         )
@@ -122,9 +105,9 @@ def _sum_losses(starts: Ints, rows: Rows, nets: Floats, tables: _LossTables, all
 @compiled
 def _add_futures(rows: Rows, nets: Floats, tables: _LossTables, totals: Floats) -> None:
     for position in range(len(rows)):
-        group = tables.future_group[rows[position]]
-        if group >= 0 and nets[position] != 0:
-            value, returns = nets[position] * tables.future_value[rows[position]], tables.price_returns[group]
+        tier = tables.future_tier[rows[position]]
+        if tier >= 0 and nets[position] != 0:
+            value, returns = nets[position] * tables.future_value[rows[position]], tables.price_returns[tier]
             for scenario in range(len(totals)):
                 totals[scenario] -= value * returns[scenario]
 

@@ -67,6 +67,7 @@ def participant_events(
             requirement=known(whole.requirement[number], incomplete),
             deposited=int(whole.deposited[number]),
             shortfall=known(whole.shortfall[number], incomplete),
+            least_shortfall=known(whole.shortfall[number], not incomplete or whole.unbounded[number]),
             called=participant in called,
             deposits=dict(zip(CLASSIFICATIONS, deposits, strict=True)),
             incomplete_accounts=int(whole.incomplete_accounts[number]),

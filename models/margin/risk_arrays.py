@@ -31,8 +31,13 @@ def preset_risk_arrays(market: Market, valuation: Valuation, terms: OptionTerms)
     """Preset VaR's scenarios, with SPAN's composite deltas. Options outside `terms` stay NaN."""
     grid = preset_grid(market.rulebook)
     option_losses, _ = _repriced(market, valuation, grid, terms)
-    _, option_deltas = _repriced(market, valuation, span_grid(market.rulebook), terms)
-    return RiskArrays(_losses(market, grid, terms, option_losses), _deltas(market, terms, option_deltas))
+    return RiskArrays(_losses(market, grid, terms, option_losses), composite_deltas(market, valuation, terms))
+
+
+def composite_deltas(market: Market, valuation: Valuation, terms: OptionTerms) -> Floats:
+    """SPAN's. VaR may run with no scan ranges, and one that is lacking then moves nothing (A)."""
+    _, option_deltas = _repriced(market, valuation, span_grid(market.rulebook), terms, blank_range=0.0)
+    return _deltas(market, terms, option_deltas)
 
 
 def parameter_by_group(market: Market, name: ParameterName, *, blank: float) -> Floats:
@@ -41,15 +46,16 @@ def parameter_by_group(market: Market, name: ParameterName, *, blank: float) -> 
     return np.array([blank if value is None else float(value) for value in values])
 
 
-def _base_values(market: Market) -> Floats:
+def _base_values(market: Market, blank: float = np.nan) -> Floats:
     layout = layout_of(market)
     values = (market.base_value(group) for group in layout.groups)
-    return np.array([np.nan if value is None else float(value) for value in values])[layout.group]
+    return np.array([blank if value is None else float(value) for value in values])[layout.group]
 
 
 def _losses(market: Market, grid: Grid, terms: OptionTerms, option_losses: Floats) -> Floats:
     in_price = np.where(layout_of(market).is_option, np.nan, -_base_values(market))[:, None] * grid.price
     in_price[terms.rows] = option_losses
+    in_price[layout_of(market).is_fixed] = 0.0
     # Adding 0 turns a negative zero into a plain one.
     return round_yen(in_price * market.multipliers[:, None] * grid.share) + 0.0
 
@@ -57,14 +63,17 @@ def _losses(market: Market, grid: Grid, terms: OptionTerms, option_losses: Float
 def _deltas(market: Market, terms: OptionTerms, option_deltas: Floats) -> Floats:
     deltas = np.where(layout_of(market).is_option, np.nan, 1.0)
     deltas[terms.rows] = (option_deltas * delta_weights(market.rulebook)).sum(axis=1)
+    deltas[layout_of(market).is_fixed] = 0.0
     return deltas
 
 
-def _repriced(market: Market, valuation: Valuation, grid: Grid, terms: OptionTerms) -> tuple[Floats, Floats]:
+def _repriced(
+    market: Market, valuation: Valuation, grid: Grid, terms: OptionTerms, blank_range: float = np.nan
+) -> tuple[Floats, Floats]:
     """Each option's loss in price, and its delta, in each scenario."""
     layout, rows = layout_of(market), terms.rows
     groups = layout.group[rows]
-    volatility_range = parameter_by_group(market, "volatility_scan_range", blank=np.nan)[groups]
+    volatility_range = parameter_by_group(market, "volatility_scan_range", blank=blank_range)[groups]
     rate_range = parameter_by_group(market, "rate_scan_range", blank=0.0)[groups]
     underlying = valuation.underlying[rows] - valuation.dividends[rows]
     volatility = valuation.volatility[rows]
@@ -74,7 +83,7 @@ def _repriced(market: Market, valuation: Valuation, grid: Grid, terms: OptionTer
     rate_move = rate_range[:, None] * grid.rate if grid.rate.any() else np.zeros((len(rows), 1))
     values, deltas = option_value_and_delta(
         terms.is_call[:, None],
-        underlying[:, None] + _base_values(market)[rows, None] * grid.price,
+        underlying[:, None] + _base_values(market, blank_range)[rows, None] * grid.price,
         terms.strike[:, None],
         terms.years[:, None] - grid.days_later / DAYS_IN_YEAR,
         terms.rate[:, None] + rate_move,

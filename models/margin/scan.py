@@ -10,11 +10,10 @@ from models.columns import Flags, Floats, Ints
 from models.explanation import GroupCharges, ScenarioLoss
 from models.margin import scan_loop
 from models.margin.breakdown import SCENARIOS_SHOWN, Breakdown, GroupRisk, PositionRisk
-from models.margin.compiled import position_columns
 from models.margin.grids import preset_grid, span_grid
 from models.margin.layout import layout_of
 from models.margin.risk_arrays import parameter_by_group, preset_risk_arrays, span_risk_arrays
-from models.margin.scan_loop import ScanTables, Workspace
+from models.margin.scan_loop import ScanTables, Workspace, scan
 from models.margin.unmarginable import CHARGES, unknown_charges
 from models.market import Market
 from models.pricing.terms import option_terms
@@ -37,7 +36,7 @@ class ScanRisk:
             terms = option_terms(market)
             self._grid = preset_grid(market.rulebook)
             arrays = preset_risk_arrays(market, valuation, terms.take(covered[terms.rows]))
-        has_minimum = layout.is_option & (method == "span")
+        has_minimum = layout.is_option & ~layout.is_fixed & (method == "span")
         spread_groups, spread_terms = _spreads_in_order(market)
         self._tables = ScanTables(
             losses=arrays.losses,
@@ -64,16 +63,16 @@ class ScanRisk:
 
     def risks(self, positions: csr_array) -> Floats:
         """NaN for an account that owes a charge whose rate is not known."""
-        risks, _ = _run(positions, self._tables)
+        risks, _ = scan(positions, self._tables)
         if self._unknown_only is not None:
-            risks[_run(positions, self._unknown_only)[0] > 0] = np.nan
+            risks[scan(positions, self._unknown_only)[0] > 0] = np.nan
         return risks
 
     def unknown_charges_of(self, account: csr_array) -> dict[int, str]:
         """Market row -> cause, for what the account holds in a group where it owes such a charge."""
         if self._unknown_only is None:
             return {}
-        _, work = _run(account, self._unknown_only)
+        _, work = scan(account, self._unknown_only)
         owed = work.charges[:, [scan_loop.INTRA, scan_loop.DELIVERY, scan_loop.MINIMUM]] > 0
         causes = {}
         for row in account.indices[account.data != 0].tolist():
@@ -83,7 +82,7 @@ class ScanRisk:
         return causes
 
     def breakdown(self, account: csr_array) -> Breakdown:
-        _, work = _run(account, self._tables)
+        _, work = scan(account, self._tables)
         groups = np.where(account.data != 0, self._tables.places[account.indices, 0], -1)
         return Breakdown(
             [
@@ -119,12 +118,6 @@ class ScanRisk:
                 for row, net, loss, delta in zip(rows, nets, position_losses, deltas, strict=True)
             ],
         )
-
-
-def _run(positions: csr_array, tables: ScanTables) -> tuple[Floats, Workspace]:
-    risks, work = np.empty(positions.shape[0]), scan_loop.workspace(tables)
-    scan_loop.scan_accounts(*position_columns(positions), tables, work, risks)
-    return risks, work
 
 
 def _charge_rates(market: Market) -> Floats:

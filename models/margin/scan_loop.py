@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from models.columns import Floats, Ints
-from models.margin.compiled import Rows, compiled
+from models.margin.compiled import Rows, compiled, position_columns
 
 # Columns of `ScanTables.contracts`, `.rates` and `.spread_terms`, and of `Workspace.charges`.
 DELTA, SHORT_OPTION_SCALE = range(2)
@@ -55,6 +56,13 @@ def workspace(tables: ScanTables) -> Workspace:
         last_account=np.full(groups, -1, dtype=np.int64),
         held=np.zeros(groups, dtype=np.int64),
     )
+
+
+def scan(positions: csr_array, tables: ScanTables) -> tuple[Floats, Workspace]:
+    """Each account's risk, and the working of the last."""
+    risks, work = np.empty(positions.shape[0]), workspace(tables)
+    scan_accounts(*position_columns(positions), tables, work, risks)
+    return risks, work
 
 
 @compiled

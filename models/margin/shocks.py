@@ -6,6 +6,7 @@ import numpy as np
 from msgspec import structs
 
 from models.errors import InputError
+from models.margin.expiry import fixing_us
 from models.margin.layout import layout_of
 from models.market import Market
 from models.prices import UNITS_PER_YEN
@@ -17,8 +18,13 @@ from models.what_if import Shock
 _MOST_UNITS = 2.0**62
 
 
-def shocked(market: Market, valuation: Valuation, shocks: Iterable[Shock]) -> Valuation:
-    """A future moves by the share. An option's price moves by as much as its theoretical value does."""
+def shocked(
+    market: Market, valuation: Valuation, shocks: Iterable[Shock], as_of_us: int | None = None
+) -> Valuation:
+    """A future moves by the share. An option's price moves by as much as its theoretical value does.
+
+    What is fixed does not move, unless `as_of_us` is before the morning that fixes it.
+    """
     layout, terms = layout_of(market), option_terms(market)
     price_change, volatility_change = np.zeros((2, len(market.contracts)))
     for shock in shocks:
@@ -26,6 +32,10 @@ def shocked(market: Market, valuation: Valuation, shocks: Iterable[Shock]) -> Va
             raise InputError(f"no group {shock.group!r} is listed; there are {', '.join(layout.groups[:30])}")
         in_group = layout.group == layout.groups.index(shock.group)
         price_change[in_group], volatility_change[in_group] = shock.price_change, shock.volatility_change
+    fixed = np.flatnonzero(layout.is_fixed).tolist()
+    if as_of_us is not None and as_of_us < fixing_us(market):
+        fixed = [row for row in fixed if market.contracts[row].instrument.expiry < market.day]
+    price_change[fixed] = volatility_change[fixed] = 0.0
     lowest = np.minimum(valuation.volatility, market.rulebook.settlement.lowest_volatility)
     moved = structs.replace(
         valuation,

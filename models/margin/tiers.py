@@ -14,6 +14,7 @@ from models.margin.figures import AccountFigures, account_figures, participant_f
 from models.margin.model import AccountRisk
 from models.margin.non_clearing import non_clearing_events
 from models.margin.reports import Report, account_events, cash_settlement_events, participant_events
+from models.margin.revisions import CallAmount
 from models.market import Market
 from models.rulebook import Cutoff
 
@@ -44,13 +45,33 @@ class Assessment:
         """The calls that are due: daily for each account, and otherwise for each participant's house."""
         if self.cutoff == "daily":
             each = self.figures
-            due = self.accounts.is_direct & ~each.incomplete & (each.lacking > 0)
-            columns = (np.arange(len(due)), each.requirement, each.deposited, each.lacking)
+            due = self.accounts.is_direct & (each.lacking > 0)
+            columns = (np.arange(len(due)), each.least_requirement, each.deposited, each.lacking)
         else:
-            whole, minimum_call = self.participants, self.market.reference.minimum_call or 0
-            due = (whole.incomplete_accounts == 0) & (whole.shortfall > minimum_call)
+            whole, due = self.participants, self.amounts_called() > 0
             columns = (self.accounts.house, whole.requirement, whole.deposited, whole.shortfall)
         return [Shortfall(*call) for call in zip(*(column[due].tolist() for column in columns), strict=True)]
+
+    def is_incomplete(self, account: int) -> bool:
+        """Whether a call on it leaves out an account that cannot be margined."""
+        if self.cutoff == "daily":
+            return bool(self.figures.incomplete[account])
+        return bool(self.participants.incomplete_accounts[self.accounts.participant[account]])
+
+    def amounts_called(self) -> Ints:
+        """By participant: the sum of its calls."""
+        whole = self.participants
+        minimum_call = 0 if self.cutoff == "daily" else self.market.reference.minimum_call or 0
+        return np.where(~whole.unbounded & (whole.shortfall > minimum_call), whole.shortfall, 0)
+
+    def call_amount(self, account: int) -> CallAmount | None:
+        """Of an account that can be called. None if not even the least that it owes is known."""
+        if self.cutoff == "daily":
+            amount, unbounded = self.figures.lacking[account], self.figures.unbounded[account]
+        else:
+            number = self.accounts.participant[account]
+            amount, unbounded = self.amounts_called()[number], self.participants.unbounded[number]
+        return None if unbounded else CallAmount(int(amount), self.is_incomplete(account))
 
     def events(
         self, revision: int, silent_sources: tuple[str, ...], missing: Callable[[int], dict[str, str]]

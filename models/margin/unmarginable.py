@@ -22,12 +22,12 @@ def group_methods(market: Market, method: MarginMethod) -> list[GroupMethod]:
 
 
 def unmarginable_rows(market: Market, valuation: Valuation, methods: list[GroupMethod]) -> dict[int, str]:
-    """Where several things are lacking, the one nearest the price is named."""
+    """Of several things lacking, the one nearest the price is named. A fixed contract needs only a price."""
     layout = layout_of(market)
     causes: dict[int, str] = {}
 
     def mark(rows: Flags, cause: str) -> None:
-        causes.update(dict.fromkeys(np.flatnonzero(rows).tolist(), cause))
+        causes.update(dict.fromkeys(np.flatnonzero(rows & ~layout.is_fixed).tolist(), cause))
 
     scenarios = market.reference.scenarios
     for number, (group, method) in enumerate(zip(layout.groups, methods, strict=True)):

@@ -161,6 +161,35 @@ def test_a_misnamed_file_is_not_passed_over(folder_of, name):
         read_day_folder(folder_of(without("positions.csv") | {name: WHOLE["positions.csv"]}))
 
 
+def by_month(*rows):
+    lines = (f"{name},historical,NK225,{month},{change},0\n" for name, month, change in rows)
+    return WHOLE | {
+        "scenarios.csv": "scenario,kind,group,month,price_return,volatility_change\n" + "".join(lines)
+    }
+
+
+def test_scenarios_may_give_each_month_its_own_returns_in_any_order(folder_of, tmp_path):
+    start = read_day_folder(folder_of(by_month(("a", 2, 0.2), ("b", 1, 0.3), ("a", 1, 0.1), ("b", 2, 0.4))))
+    months = start.market.scenarios.groups["NK225"].months
+    assert [month.price_returns for month in months] == [[0.1, 0.3], [0.2, 0.4]]
+    write_day_folder(start, tmp_path / "again")
+    assert read_day_folder(tmp_path / "again").market.scenarios == start.market.scenarios
+
+
+@pytest.mark.parametrize(
+    ("rows", "fault"),
+    [
+        ([("a", 1, 0), ("a", 3, 0)], "no rows for month 2"),
+        ([("a", 1, 0), ("a", "", 0)], "rows with a month and rows with none"),
+        ([("a", 1, 0), ("a", 2, 0), ("b", 1, 0)], "month 2 of 'NK225' lacks 1 of the 2 scenarios"),
+        ([("a", 202409, 0)], "row 2, column month"),
+    ],
+)
+def test_months_of_scenarios_count_from_one_and_each_is_whole(folder_of, rows, fault):
+    with pytest.raises(InputError, match=fault):
+        read_day_folder(folder_of(by_month(*rows)))
+
+
 def test_var_needs_scenarios_only_for_what_is_held_and_no_scan_parameters(folder_of):
     files = edited("day.toml", "span", "var")
     files["parameters.csv"] = WHOLE["parameters.csv"].replace("20000,0.1,,500", ",,,")

@@ -147,8 +147,10 @@ def with_an_unpriced_month(*messages, holder="A-CLIENT"):
 
 def test_an_unpriced_instrument_holds_up_only_those_who_hold_it():
     replay = with_an_unpriced_month()
-    assert replay.calls("intraday") == {"B-HOUSE": 3_000_000}
-    assert replay.calls("daily") == {"A-HOUSE": 2_000_000, "B-HOUSE": 3_000_000}
+    assert replay.calls("intraday") == replay.calls("daily") == {"A-HOUSE": 2_000_000, "B-HOUSE": 3_000_000}
+    assert [(call.cutoff, call.account) for call in replay.all("margin_call", incomplete=True)] == [
+        ("intraday", "A-HOUSE")
+    ]
     assert replay.one("unpriced", cutoff="intraday").instrument == UNPRICED.name
 
 
@@ -157,7 +159,7 @@ def test_a_participant_that_cannot_be_margined_is_flagged_and_never_shown_as_zer
     client = replay.margin("intraday", "A-CLIENT")
     assert (client.incomplete, client.requirement, list(client.missing)) == (True, None, [UNPRICED.name])
     participant = replay.one("participant_margin", cutoff="intraday", participant="A")
-    assert (participant.incomplete, participant.requirement, participant.called) == (True, None, False)
+    assert (participant.incomplete, participant.requirement, participant.called) == (True, None, True)
     alerts = replay.all("alert", kind="incomplete")
     assert [(alert.subject, UNPRICED.name in alert.detail) for alert in alerts] == [("A", True)] * 2
 

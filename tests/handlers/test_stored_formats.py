@@ -9,6 +9,7 @@ from handlers.frames import Frame
 from handlers.machines import new_machine
 from handlers.output import Output
 from marginwatch.replaying import load_state
+from models.accounts import Account
 from models.errors import ServiceError
 from models.events import Event
 from streams.checkpoints import newest_manifest, restored
@@ -18,6 +19,7 @@ from tests.handlers.format_2 import generate as format_2
 from tests.handlers.format_2 import generate_noon
 from tests.handlers.format_3 import generate as format_3
 from tests.handlers.format_4 import generate as format_4
+from tests.handlers.format_5 import generate as format_5
 from tests.support.by_hand import black
 from tests.support.flows import (
     GOLD,
@@ -27,6 +29,7 @@ from tests.support.flows import (
     Replay,
     balance,
     bust,
+    changes,
     command,
     fill,
     heartbeat,
@@ -145,6 +148,22 @@ def test_format_4_notes_in_the_directory_are_still_read():
     assert {
         name: decode((format_4.HERE / name).read_bytes(), Note) for name in format_4.NOTES
     } == format_4.NOTES
+
+
+def test_a_format_5_state_still_has_its_months_its_incomplete_call_and_its_realised_profit():
+    restated = changes(TUESDAY, accounts=[Account("A-CLIENT", "A", "customer", unsettled_profit=0)])
+    replay = Replay(start=changes(TUESDAY), engine=Engine(load_state(format_5.HERE))).open(
+        restated, amend=True
+    )
+    assert replay.engine.machines.books[0].days[TUESDAY].called["intraday"]["A-HOUSE"].incomplete
+    price = command("override_price", "08-06 12:00", TUESDAY, instrument=format_5.UNPRICED, price=12_000)
+    replay.send(
+        price,
+        *(trade("08-06 15:10", 30_200, name) for name in ("NK225F-2409", format_5.FAR)),
+        heartbeat("08-06 15:30"),
+    )
+    assert replay.margin("daily", day=TUESDAY).risk == 2 * 30_200_000 * 0.05
+    assert replay.one("customer_margin").unrealised_profit == 6 * 200_000
 
 
 def test_a_format_from_a_later_release_is_refused_by_its_number():

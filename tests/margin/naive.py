@@ -34,7 +34,27 @@ class NaiveMargin:
     def var(self, book):
         preset = {r: n for r, n in book.items() if self.market.contracts[r].group in ("GOLD", "PLATINUM")}
         historical = {row: net for row, net in book.items() if row not in preset}
-        return self._by_fixed_scenarios(preset, PRESET) + self._expected_shortfall(historical)
+        return (
+            self._by_fixed_scenarios(preset, PRESET)
+            + self._expected_shortfall(historical)
+            + self._calendar_spreads(historical)
+        )
+
+    def _calendar_spreads(self, book):
+        """These scenarios move all of a group's months alike."""
+        months = defaultdict(lambda: defaultdict(float))
+        for row, net in book.items():
+            contract = self.market.contracts[row]
+            delta = sum(w * d for w, (_, d) in zip(WEIGHTS, self._contract(row, SPAN), strict=True))
+            month = (contract.instrument.underlying or contract.name).split("-")[1]
+            months[contract.group][month] += (
+                net * delta * float(contract.multiplier / contract.group_multiplier)
+            )
+        return sum(
+            min(sum(d for d in held.values() if d > 0), -sum(d for d in held.values() if d < 0))
+            * float(self.market.reference.parameters[group].intra_spread_charge)
+            for group, held in months.items()
+        )
 
     def _price(self, row):
         return self.valuation.units[row] / 1e8

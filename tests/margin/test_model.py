@@ -75,7 +75,7 @@ def test_a_breakdown_sums_to_the_accounts_risk(method):
         for group in groups:
             losses = sum(position.loss for position in group.positions)
             if (charges := group.charges) is None:
-                assert losses == pytest.approx(group.risk, abs=8)
+                assert losses + group.spread_charge == pytest.approx(group.risk, abs=8)
                 continue
             assert losses == group.worst_scenarios[0].loss
             charged = charges.scan_risk + charges.intra_spread_charge + charges.delivery_month_charge

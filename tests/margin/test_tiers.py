@@ -145,17 +145,38 @@ def test_what_the_house_puts_up_for_a_client_covers_the_add_on_and_no_more(put_u
     assert Run("daily", house(), *pooled).calls == {"O": (requirement, 0, requirement)}
 
 
-def test_an_incomplete_account_stops_its_participants_intraday_call_but_no_one_elses():
+def test_a_participant_with_an_incomplete_account_is_called_for_the_rest():
     rows = house(margin=10), account("lacking", margin=None, gain=5), house("Q", margin=20)
     intraday = Run("intraday", *rows)
-    assert list(intraday.calls) == ["Q-HOUSE"]
+    assert intraday.calls == {"P-HOUSE": (10, 0, 10), "Q-HOUSE": (20, 0, 20)}
     whole, lacking = intraday.event("participant_margin"), intraday.event("account_margin", "lacking")
     assert (whole.incomplete, whole.incomplete_accounts, whole.requirement) == (True, 1, None)
+    assert (whole.called, whole.least_shortfall) == (True, 10)
     assert (lacking.initial_margin, lacking.mark_to_market, lacking.missing) == (None, 5, {"X": "no price"})
     daily = Run("daily", *rows)
     assert list(daily.calls) == ["P-HOUSE", "Q-HOUSE"]
     assert daily.event("customer_margin", "lacking").total_deficit is None
     assert daily.event("cash_settlement").net == 5
+
+
+def test_an_incomplete_house_account_is_not_called_since_its_gain_could_cover_the_rest():
+    run = Run("intraday", house(margin=None, gain=None), account("C", margin=50))
+    assert (run.calls, run.event("participant_margin").least_shortfall) == ({}, None)
+
+
+def test_an_account_whose_collateral_has_no_price_adds_nothing_to_the_call():
+    run = Run("intraday", house(margin=10), account("C", margin=50, holdings=[("UNLISTED", 1)]))
+    assert run.calls == {"P-HOUSE": (10, 0, 10)}
+
+
+@pytest.mark.parametrize(("gain", "called"), [(0, 70), (-5, 70), (30, 40), (None, 0)])
+def test_an_omnibus_account_counts_for_its_other_members_less_what_the_incomplete_one_has_gained(
+    gain, called
+):
+    members = account("C", omnibus="O", margin=100), account("D", omnibus="O", margin=None, gain=gain)
+    rows = house(), account("O", "omnibus", deposited=30), *members
+    assert Run("intraday", *rows).calls == ({"P-HOUSE": (called, 0, called)} if called else {})
+    assert Run("daily", *rows).calls == {"O": (100, 30, 70)}
 
 
 def test_an_incomplete_member_makes_its_omnibus_account_and_the_cash_settlement_incomplete():

@@ -51,6 +51,7 @@ _CHARGE = cells.number(0, 10**12)
 _RATIO = cells.number(SMALLEST_PRICE, 10**6)
 _MULTIPLIER = cells.number(SMALLEST_PRICE, 10**8, places=PLACES)
 _CONTRACTS = cells.whole(0, LARGEST_QUANTITY)
+_MOST_MONTHS = 120
 _CLASSIFICATION = cells.choice(*get_args(Classification))
 
 # A column that a carried row can fill is optional here; the readers ask for it where a row is new.
@@ -110,8 +111,9 @@ SCENARIOS = Table(
         group=NAME,
         price_return=cells.real(-1, 100, hint=_FRACTION),
         volatility_change=cells.real(-5, 5, hint=_FRACTION),
-    ),
-    key=("scenario", "kind", "group"),
+    )
+    + _added("month", cells.whole(1, _MOST_MONTHS)),
+    key=("scenario", "kind", "group", "month"),
 )
 BONDS = Table(
     "bonds.csv",

@@ -1,7 +1,7 @@
 """scenarios.csv."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from marginwatch.files.day_folder.layout import SCENARIOS
 from marginwatch.files.day_folder.source import Source
@@ -16,13 +16,13 @@ Moves = dict[Key, tuple[float, float]]
 def read_scenarios(source: Source) -> Scenarios | None:
     faults_before = source.faults.count
     order: dict[Key, None] = {}
-    moves: dict[str, Moves] = defaultdict(dict)
+    moves: dict[str, dict[int | None, Moves]] = defaultdict(lambda: defaultdict(dict))
     for row, values in source.rows(SCENARIOS):
         group, key = values["group"], (values["kind"], values["scenario"])
         if group not in moves:
             source.is_group(SCENARIOS, row, "group", group)
         order[key] = None
-        moves[group][key] = values["price_return"], values["volatility_change"]
+        moves[group][values["month"]][key] = values["price_return"], values["volatility_change"]
     # A row left out for a fault of its own would make the sets look uneven.
     if not order or source.faults.count > faults_before:
         return None
@@ -31,9 +31,10 @@ def read_scenarios(source: Source) -> Scenarios | None:
     if not historical_count:
         source.fault(SCENARIOS, None, "kind", "no scenario is historical")
     groups = {
-        group: GroupScenarios([given[key][0] for key in keys], [given[key][1] for key in keys])
-        for group, given in moves.items()
-        if _has_every_scenario(source, group, given, keys)
+        group: _group_scenarios([by_month[month] for month in sorted(by_month, key=lambda n: n or 0)], keys)
+        for group, by_month in moves.items()
+        if _has_every_month(source, group, by_month.keys())
+        and all(_has_every_scenario(source, group, month, given, keys) for month, given in by_month.items())
     }
     return Scenarios([name for _, name in keys], historical_count, groups)
 
@@ -54,11 +55,32 @@ def check_scenarios(
             source.fault(SCENARIOS, None, None, f"{cause}; `marginwatch scenarios` builds them")
 
 
-def _has_every_scenario(source: Source, group: str, given: Moves, keys: list[Key]) -> bool:
+def _group_scenarios(months: list[Moves], keys: list[Key]) -> GroupScenarios:
+    first, *later = (([given[key][0] for key in keys], [given[key][1] for key in keys]) for given in months)
+    return GroupScenarios(*first, [GroupScenarios(*moves) for moves in later])
+
+
+def _has_every_month(source: Source, group: str, months: Collection[int | None]) -> bool:
+    if None in months and len(months) > 1:
+        cause = (
+            f"{quoted(group)} has rows with a month and rows with none; give it in all of them, or in none"
+        )
+    elif None not in months and (missing := set(range(1, len(months) + 1)).difference(months)):
+        cause = (
+            f"{quoted(group)} has no rows for month {min(missing)}; months count from 1, with none left out"
+        )
+    else:
+        return True
+    source.fault(SCENARIOS, None, "month", cause)
+    return False
+
+
+def _has_every_scenario(source: Source, group: str, month: int | None, given: Moves, keys: list[Key]) -> bool:
     if missing := [key for key in keys if key not in given]:
         kind, name = missing[0]
+        which = f"month {month} of {quoted(group)}" if month else quoted(group)
         cause = (
-            f"{quoted(group)} lacks {len(missing):,} of the {len(keys):,} scenarios, first the {kind} "
+            f"{which} lacks {len(missing):,} of the {len(keys):,} scenarios, first the {kind} "
             f"scenario {quoted(name)}; every group needs a row for each"
         )
         source.fault(SCENARIOS, None, None, cause)

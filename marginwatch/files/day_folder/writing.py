@@ -76,15 +76,18 @@ def _tables(start: StartOfDay) -> Iterator[tuple[layout.Table, Rows]]:
 
 
 def _write(folder: Path, table: layout.Table, rows: Rows) -> None:
-    """Leaves out an empty table, and an optional column that is blank throughout."""
     if rows:
-        kept = [
-            at
-            for at, column in enumerate(table.columns)
-            if not column.optional or any(row[at] is not None for row in rows)
-        ]
-        header = [table.columns[at].name for at in kept]
-        write_table(folder / table.file, header, ([row[at] for at in kept] for row in rows))
+        write_table(folder / table.file, *without_blank_columns(table, rows))
+
+
+def without_blank_columns(table: layout.Table, rows: Rows) -> tuple[list[str], Iterator[list[object]]]:
+    """The header and the rows, less any optional column that is blank throughout."""
+    kept = [
+        at
+        for at, column in enumerate(table.columns)
+        if not column.optional or any(row[at] is not None for row in rows)
+    ]
+    return [table.columns[at].name for at in kept], ([row[at] for at in kept] for row in rows)
 
 
 def scenario_rows(scenarios: Scenarios) -> Rows:
@@ -92,9 +95,10 @@ def scenario_rows(scenarios: Scenarios) -> Rows:
         "historical" if at < scenarios.historical_count else "stress" for at in range(len(scenarios.names))
     ]
     return [
-        (name, kinds[at], group, moves.price_returns[at], moves.volatility_changes[at])
+        (name, kinds[at], group, moves.price_returns[at], moves.volatility_changes[at], month)
         for at, name in enumerate(scenarios.names)
-        for group, moves in scenarios.groups.items()
+        for group, given in scenarios.groups.items()
+        for month, moves in (enumerate(given.months, 1) if given.later_months else [(None, given)])
     ]
 
 

@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 
 from marginwatch.files.day_folder import layout, write_day_folder
 from marginwatch.files.day_folder.source import find_files
-from marginwatch.files.day_folder.writing import scenario_rows
+from marginwatch.files.day_folder.writing import scenario_rows, without_blank_columns
 from marginwatch.files.exports import write_table
 from marginwatch.simulation.real_day.book import SimulatedBook
 from models.day import StartOfDay
@@ -46,14 +46,15 @@ def _write_parameters(book: SimulatedBook, folder: Path) -> None:
     if book.simulated_ranges:
         header = layout.PARAMETERS.header
         rows = ([getattr(row, name) for name in header] for row in book.market.parameters.values())
-        _write_labelled(folder, layout.PARAMETERS, rows, book.simulated_ranges)
+        _write_labelled(folder / layout.PARAMETERS.file, header, rows, book.simulated_ranges)
     if book.simulated_scenarios and (scenarios := book.market.scenarios):
-        _write_labelled(folder, layout.SCENARIOS, scenario_rows(scenarios), book.simulated_scenarios)
+        table = without_blank_columns(layout.SCENARIOS, scenario_rows(scenarios))
+        _write_labelled(folder / layout.SCENARIOS.file, *table, book.simulated_scenarios)
 
 
 def _write_labelled(
-    folder: Path, table: layout.Table, rows: Iterable[Sequence[object]], simulated: frozenset[str]
+    path: Path, header: list[str], rows: Iterable[Sequence[object]], simulated: frozenset[str]
 ) -> None:
-    group = table.header.index("group")
+    group = header.index("group")
     labelled = ([*row, _LABEL if row[group] in simulated else None] for row in rows)
-    write_table(folder / table.file, [*table.header, "note"], labelled)
+    write_table(path, [*header, "note"], labelled)

@@ -20,6 +20,8 @@ function Payment({ line: { state, withdrawal } }) {
   return html`<${Badge} tone=${tone} title=${withdrawal && `${withdrawal.who}: ${withdrawal.why}`}>${text}<//>`;
 }
 
+const Incomplete = () => html`<${Badge} tone="bad" title="It leaves out an account that cannot be margined, so more may be owed.">Incomplete<//>`;
+
 function Delivery({ delivery }) {
   if (!delivery) return html`<${Badge} tone="calm" title="No notifier has taken this call up.">Not sent<//>`;
   const title = [plural(delivery.attempts, "attempt"), delivery.last_error].filter(Boolean).join(": ");
@@ -42,7 +44,7 @@ function columnsFor({ trading_day, clock }) {
   return {
     account: { title: "Account", order: "name", cell: ({ call }) => explained(call.account, { call: call.id }) },
     participant: { title: "Participant", cell: ({ call }) => html`<${Name} href=${link("margins", { tab: "accounts", cutoff: call.cutoff, participant: call.participant })}>${call.participant}<//>` },
-    run: { title: "Run", cell: ({ call }) => words(call.cutoff) + (call.revision > 1 ? `, rev. ${call.revision}` : "") },
+    run: { title: "Run", cell: ({ call }) => [words(call.cutoff) + (call.revision > 1 ? `, rev. ${call.revision}` : ""), call.incomplete && html` <${Incomplete} />`] },
     requirement: figure("Requirement", ({ call }) => yen(call.requirement)),
     deposited: figure("Deposited", ({ call }) => yen(call.deposited)),
     called: figure("Called", ({ call }) => yen(call.shortfall), "shortfall"),
@@ -60,7 +62,7 @@ export function briefCallColumns(overview) {
 }
 
 function happening(event, day) {
-  if (event.type === "margin_call") return `Called for ${yen(event.shortfall)}${event.supersedes ? `, in place of ${event.supersedes}` : ""}`;
+  if (event.type === "margin_call") return `Called for ${yen(event.shortfall)}${event.incomplete ? " (incomplete)" : ""}${event.supersedes ? `, in place of ${event.supersedes}` : ""}`;
   if (event.type === "call_withdrawn") return `Withdrawn by ${event.who}: ${event.why}`;
   return `${PAYMENTS[event.state][1]} at ${moment(event.time, day, seconds)}: ${yen(event.paid)} paid, ${yen(event.outstanding)} outstanding`;
 }

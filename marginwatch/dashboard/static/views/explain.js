@@ -16,6 +16,13 @@ const CAUSES = { prices: "Prices", trades: "Trades", parameters: "Parameters and
 
 const partRows = (parts) => parts.map(({ label, amount }) => [sentence(label), yen(amount)]);
 
+// The answer counts expiries among the trades.
+function causeRows(change, cause, label) {
+  if (cause !== "trades" || !(change.expiry || change.expired.length)) return [[label, signedYen(change[cause])]];
+  const which = html`<span title=${change.expired.join(", ")}>Expiry${change.expired.length > 0 && ` of ${change.expired[0]}`}${change.expired.length > 1 && " and others"}</span>`;
+  return [[label, signedYen(change.trades - change.expiry)], [which, signedYen(change.expiry)]];
+}
+
 const opener = (title, field, chosen, changes) => ({
   title,
   cell: (row) => html`<button type="button" class="opener" aria-pressed=${row === chosen} onClick=${() => adjust(changes(row))}><${Name}>${row[field]}<//></button>`,
@@ -29,10 +36,11 @@ function More({ leftOut, listed, param, children }) {
 
 function Totals({ answer }) {
   const { call, change } = answer;
-  const rows = [...partRows(answer.parts), ["Requirement", yen(answer.requirement), "total"], ["Deposited", yen(answer.deposited)], ["Shortfall", yen(answer.shortfall), "total"]];
+  const shortfall = answer.least_shortfall ? `at least ${yen(answer.least_shortfall)}` : yen(answer.shortfall);
+  const rows = [...partRows(answer.parts), ["Requirement", yen(answer.requirement), "total"], ["Deposited", yen(answer.deposited)], ["Shortfall", shortfall, "total"]];
   const changeRows = change && [
     ["Requirement less deposit then", yen(change.before)],
-    ...Object.entries(CAUSES).filter(([cause]) => cause !== "basis" || change.basis).map(([cause, label]) => [label, signedYen(change[cause])]),
+    ...Object.entries(CAUSES).filter(([cause]) => cause !== "basis" || change.basis).flatMap(([cause, label]) => causeRows(change, cause, label)),
     ["Requirement less deposit now", yen(change.after), "total"],
   ];
   return html`
@@ -74,7 +82,7 @@ function Groups({ account, chosen, run, current }) {
     { title: "Method", cell: (row) => METHODS[row.method] },
     figure("Net delta", ({ charges }) => roundedPrice(charges?.net_delta)),
     charge("Scan risk", "scan_risk"),
-    charge("Between months", "intra_spread_charge"),
+    figure("Between months", (row) => yen(row.method === "historical" ? row.spread_charge : row.charges?.intra_spread_charge)),
     charge("Delivery month", "delivery_month_charge"),
     charge("Credit between groups", "inter_spread_credit", -1),
     charge("Short option minimum", "short_option_minimum"),
@@ -103,7 +111,7 @@ function priceOrigin({ price: settled, missing }, day) {
 
 function Group({ account, group, day }) {
   const columns = [
-    { title: "Instrument", cell: (row) => html`<${Name}>${row.instrument}<//>` },
+    { title: "Instrument", cell: (row) => html`<${Name}>${row.instrument}<//> ${row.fixed && html`<${Badge} tone="calm" title="Its final price is set, so it has no risk and hedges nothing.">Expired<//>`}` },
     figure("Net", (row) => signedCount(row.net)),
     figure("Delta", (row) => roundedPrice(row.delta)),
     figure("Loss", (row) => html`<b>${yen(row.loss)}</b>`),

@@ -12,6 +12,7 @@ const money = (title, field, order) => figure(title, (row) => yen(row[field]), o
 const owed = (title, field, order) => figure(title, (row) => html`<b>${yenUnlessZero(row[field])}</b>`, order);
 const named = (title, field, order) => ({ title, order, cell: (row) => html`<${Name}>${row[field]}<//>` });
 const incomplete = (title) => html`<${Badge} tone="bad" title=${title}>Incomplete<//>`;
+const SHORTFALL = figure("Shortfall", (row) => html`<b>${row.least_shortfall ? `at least ${yen(row.least_shortfall)}` : yenUnlessZero(row.shortfall)}</b>`, "shortfall");
 const accountLink = { title: "Account", order: "name", cell: (row) => explained(row.account, { account: row.account, run: row.cutoff }) };
 
 export const projectionColumns = (warnAt) => [
@@ -19,7 +20,7 @@ export const projectionColumns = (warnAt) => [
   money("Requirement", "requirement", "requirement"),
   money("Deposited", "deposited"),
   figure("Collateral used", (row) => (row.incomplete ? incomplete() : html`<${Meter} share=${row.collateral_used} warnAt=${warnAt} />`)),
-  owed("Shortfall", "shortfall", "shortfall"),
+  SHORTFALL,
 ];
 
 const PARTICIPANTS = [
@@ -28,7 +29,7 @@ const PARTICIPANTS = [
   figure("Clients", (row) => yen(row.cutoff === "daily" ? row.client_requirement : row.risk_exceeding_collateral)),
   money("Requirement", "requirement", "requirement"),
   money("Deposited", "deposited"),
-  owed("Shortfall", "shortfall", "shortfall"),
+  SHORTFALL,
   { title: "State", cell: (row) => [row.incomplete && incomplete(), row.called ? html`<${Badge} tone="warn">Called<//>` : !row.incomplete && html`<${Badge} tone="good">Not called<//>`] },
   { title: "Accounts", cell: ({ participant, cutoff }) => html`<a href=${link("margins", { tab: "accounts", participant, cutoff })}>List</a>` },
 ];

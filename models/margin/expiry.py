@@ -1,0 +1,53 @@
+"""What expiry does to a position: its risk ends when its price is fixed, and it leaves in the daily run."""
+
+from collections.abc import Mapping
+from datetime import date
+from decimal import Decimal
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from models.columns import Floats
+from models.contracts import Contract
+from models.japan_time import at_us
+from models.market import Market
+
+
+def is_fixed(contract: Contract, day: date) -> bool:
+    """A cash-settled contract's final price is set by its expiry day's opening (J), known to us or not."""
+    terms, product = contract.instrument, contract.product
+    if product.expires_by != "cash" or terms.last_trading_day >= day:
+        return False
+    return terms.expiry < day or (terms.expiry == day and not product.settles_on_close)
+
+
+def fixing_us(market: Market) -> int:
+    """When today's final prices are set: as the cash market opens (A, for products with no cash market)."""
+    return at_us(market.day, market.rulebook.underlying.cash_sessions[0][0])
+
+
+def expired(
+    market: Market, positions: csr_array, expiring: Mapping[str, Decimal]
+) -> tuple[csr_array, Floats]:
+    """The positions that remain, and the yen that each account receives for its options.
+
+    Cash settles, and an exercised option becomes a future. What is delivered is margined once more (A).
+    """
+    size = len(market.contracts)
+    proceeds, becomes, sign = np.zeros(size), np.arange(size), np.ones(size)
+    for name, final_price in expiring.items():
+        row = market.row_of[name]
+        contract = market.contracts[row]
+        if contract.product.expires_by == "delivery":
+            continue
+        sign[row] = 0
+        if contract.is_option:
+            # For an exercise this is the future's gain from the strike to today's settlement price.
+            proceeds[row] = float(final_price * contract.multiplier)
+        future = market.row_of.get(contract.instrument.underlying or "")
+        if contract.product.expires_by == "exercise" and final_price and future is not None:
+            becomes[row], sign[row] = future, 1 if contract.instrument.put_call == "call" else -1
+    remaining = positions @ csr_array((sign, (np.arange(size), becomes)), shape=(size, size))
+    remaining.sum_duplicates()
+    remaining.eliminate_zeros()
+    return remaining, positions @ proceeds
