@@ -17,7 +17,8 @@ _LONGEST_BREAK = timedelta(days=14)
 
 def report_lines(result: Backtest, aim: float) -> Iterator[str]:
     trials = result.trials
-    yield f"{result.group} by the method {result.method}, {trials[0].day} to {trials[-1].day}"
+    methods = " and ".join(result.methods) or result.method
+    yield f"{result.group} by the method {methods}, {trials[0].day} to {trials[-1].day}"
     yield f"  {len(trials):,} days tested, {result.reviews:,} reviews"
     if result.missed:
         day, why = next(iter(result.missed.items()))

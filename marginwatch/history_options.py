@@ -16,7 +16,7 @@ from marginwatch.options import Decorated, rulebook_option
 from models.errors import InputError
 from models.parameters.past import Past
 from models.parameters.series import groups_in
-from models.parameters.settings import Method
+from models.parameters.settings import Accepted, Method, accepted_from
 from models.rulebook import load_rulebook
 
 DAY = click.DateTime(["%Y-%m-%d", "%Y/%m/%d", "%Y%m%d"])
@@ -25,8 +25,24 @@ HISTORY_HELP = (
     "file of one series, such as NK225=nikkei.csv; or NAME=FILE:COLUMN. Give as many as you need."
 )
 
+
+def _accepted(_: click.Context, __: click.Parameter, texts: Sequence[str]) -> list[Accepted]:
+    try:
+        return [accepted_from(text) for text in texts]
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
+
+
 date_option = click.option(
     "--date", "day", type=DAY, metavar="YYYY-MM-DD", help="The reference date.  [default: the history's last]"
+)
+accept_option = click.option(
+    "--accept",
+    "accepted",
+    metavar="SERIES[=DATE]",
+    callback=_accepted,
+    multiple=True,
+    help="Take a suspect value, or all of a series, as real; may be repeated.",
 )
 method_option = click.option(
     "--method", type=click.Choice(get_args(Method)), help="Set the price scan range by this method instead."
@@ -36,6 +52,7 @@ method_option = click.option(
 def history_arguments(command: Decorated) -> Decorated:
     for decorator in (
         rulebook_option,
+        accept_option,
         click.option(
             "--date-order",
             type=click.Choice(get_args(DateOrder), case_sensitive=False),
@@ -63,6 +80,7 @@ def load(
     rulebook_file: Path | None,
     *,
     any_day: bool = False,
+    accepted: Sequence[Accepted] = (),
 ) -> Loaded:
     """Reads the files, and warns of what is odd in them. With no groups named, takes the history's."""
     overlay = read_text(rulebook_file) if rulebook_file else ""
@@ -72,7 +90,7 @@ def load(
     reference_day = day.date() if day else max(max(values) for values in history.values())
     if any_day or not day:
         reference_day = _on_or_before(reference_day, overlay)
-    past = Past(history, load_rulebook(reference_day, overlay), reference_day)
+    past = Past(history, load_rulebook(reference_day, overlay), reference_day, accepted)
     warn([*remarks, *irregularities(history, past.rulebook)])
     named = list(dict.fromkeys(code.strip() for listed in groups for code in listed.split(",")))
     for code in named:

@@ -11,6 +11,7 @@ from handlers.codec import Packed
 from handlers.merging import merged_spreads
 from handlers.output import Output
 from handlers.settlement.day import Close, PastPrices, SettlementDay
+from handlers.settlement.suspect_inputs import report_suspect_history
 from handlers.settlement.watching import WatchedMove, trigger_moves
 from models.events import ParameterChange, SpanTrigger, event_id
 from models.events.triggers import ReviewReason, TriggerStage
@@ -40,6 +41,8 @@ def close_day(day: SettlementDay, prices: Settlement, revision: int, out: Output
     earlier = day.close.review if day.close else None
     out.events += _changes(market, outcome, earlier, "weekly_review" if is_weekly else "trigger", revision)
     _report_missing_final_prices(prices, revision, out)
+    if outcome:
+        report_suspect_history(market.day, outcome.suspect, revision, out)
     return Close(Packed.of(PastPrices(history)), outcome, tuple(move.group for move, _, _ in stages))
 
 
@@ -137,6 +140,7 @@ def _changes(
             old=old.get(name, {}),
             new=values,
             kept=kept.get(name, {}),
+            warnings=outcome.warnings.get(name, {}) if outcome else {},
         )
 
 

@@ -42,7 +42,15 @@ def command(
         min(min(values) for values in past.history.values()),
         first.date() if first else past.rulebook.calendar.known_from,
     )
-    outcomes = backtest(past.history, loaded.groups, begins, past.day, overlay=loaded.overlay, method=method)
+    outcomes = backtest(
+        past.history,
+        loaded.groups,
+        begins,
+        past.day,
+        overlay=loaded.overlay,
+        method=method,
+        accepted=past.accepted,
+    )
     results = [each for each in outcomes if isinstance(each, Backtest)]
     untested = [
         f"{code} cannot be tested: {each}"

@@ -1,6 +1,7 @@
 """Walks a history through weekly reviews and triggers, and compares each range with later moves."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
@@ -9,7 +10,7 @@ import numpy as np
 
 from models.parameters.figures import price_scan_range
 from models.parameters.past import Past
-from models.parameters.settings import Method
+from models.parameters.settings import Accepted, Method
 from models.parameters.subject import Subject
 from models.parameters.working import NotCalculable, exact
 from models.reference import History
@@ -50,6 +51,7 @@ class Backtest:
     trials: list[Trial] = field(default_factory=list)
     triggers: list[TriggerDay] = field(default_factory=list)
     reviews: int = 0
+    methods: Counter[str] = field(default_factory=Counter)  # how many of them each made
     # The reviews, after the first that gave a range, that could not be made.
     missed: dict[date, str] = field(default_factory=dict)
 
@@ -83,7 +85,7 @@ class _Walk:
 
     def review(self, past: Past, method: Method | None, *, weekly: bool) -> None:
         try:
-            new = price_scan_range(Subject(past, self.result.group, method=method)).value
+            figure = price_scan_range(Subject(past, self.result.group, method=method))
         except NotCalculable as why:
             self.why_none = str(why)
             if self.result.reviews:
@@ -92,7 +94,8 @@ class _Walk:
             if weekly:
                 self.range, self._missed_last = None if self._missed_last else self.range, True
         else:
-            self.range = new if weekly else max(new, self.range or new)
+            self.range = figure.value if weekly else max(figure.value, self.range or Decimal(0))
+            self.result.methods[figure.method] += 1
             self._missed_last = False
             self.result.reviews += 1
 
@@ -105,12 +108,13 @@ def backtest(
     *,
     overlay: str = "",
     method: Method | None = None,
+    accepted: Iterable[Accepted] = (),
 ) -> list[Backtest | NotCalculable]:
     """For each group. Each review sees only the history up to its day, under that day's rulebook."""
     rulebook = load_rulebook(last, overlay)
     if not (days := rulebook.calendar.business_days(first, last)):
         raise NotCalculable(f"there is no business day from {first} to {last}")
-    end = Past(history, rulebook, days[-1])
+    end = Past(history, rulebook, days[-1], accepted)
     watched = [code for code, rule in rulebook.triggers.items() if set(rule.reviews) & set(codes)]
     walks, absent = {}, {}
     for code in dict.fromkeys((*codes, *watched)):
@@ -143,7 +147,7 @@ def _close_day(
     ]
     if not fired and not weekly:
         return
-    past = Past(end.history, load_rulebook(day, overlay), day)
+    past = Past(end.history, load_rulebook(day, overlay), day, end.accepted)
     for code, walk in walks.items():
         # A group's own move is the one to report, if both it and its neighbour fired.
         causes = sorted(

@@ -40,6 +40,14 @@ def by_shortfall(group: Subject, near: bool = False) -> Move:
     return ratio * price.value, [*steps, price]
 
 
+def by_spot_shortfall(group: Subject) -> Move:
+    count = group.past.count_in(group.market.rescaled_period)
+    now, before = (prices[:, None] for prices in group.close_moves(count, holding_days(group)))
+    only_month = Months(group.past.days(count), now, before, np.zeros(now.shape, np.int64))
+    ratio, steps = largest(_shortfalls(group, only_month, near=True))
+    return ratio * now.item(-1), [*steps, Step("settlement price", now.item(-1))]
+
+
 def by_electricity(group: Subject, near: bool = False) -> Move:
     months = group.months(group.past.count_in(group.market.rescaled_period), holding_days(group))
     price, share = _highest_price(group, months, near), group.settings.electricity.least_share
@@ -68,6 +76,7 @@ def _shortfalls(group: Subject, months: Months, near: bool) -> list[tuple[str, f
         return _chosen(group, span, span.changes if group.method == "electricity" else span.ratios, near)
 
     settings, period, span = group.settings, group.market.rescaled_period, stress_span(group)
+    group.check([group.code] if group.is_rolling_spot else group.month_names(), len(span.days))
     scaled = np.column_stack([rescaled(month, settings.ewma_decay) for month in moves_of(months).T])
     ordinary = group.last(period, scaled, "moves")
     tails = []

@@ -5,16 +5,17 @@ from collections.abc import Callable
 from decimal import Decimal
 
 import numpy as np
+from msgspec import structs
 
 from models.columns import Floats
 from models.parameters import commodity_ranges, financial_ranges
 from models.parameters.financial_ranges import Move
 from models.parameters.series import volatility_series
 from models.parameters.settings import STRESSED_METHODS, Method
-from models.parameters.statistics import daily_volatility, earlier
+from models.parameters.statistics import earlier, volatility_of
 from models.parameters.stress import holding_days, short_search
 from models.parameters.subject import Subject
-from models.parameters.working import Figure, NotCalculable, NotSupplied, Step, exact, whole_yen
+from models.parameters.working import Figure, NotCalculable, NotSupplied, Step, Suspect, exact, whole_yen
 from models.prices import plain, round_up_to_multiple
 from models.reference import ParameterName
 
@@ -32,6 +33,7 @@ _BY_CLOSES: dict[Method, Callable[[Subject], Move]] = {
     "adjusted_vi": financial_ranges.by_adjusted_vi,
     "percentile": financial_ranges.by_percentile,
     "spot_percentile": commodity_ranges.by_spot_percentile,
+    "spot_shortfall": commodity_ranges.by_spot_shortfall,
 }
 _NOT_CHARGED = Figure(Decimal(0), "does not apply")
 
@@ -63,7 +65,8 @@ def calculate(group: Subject, *, least_range: Decimal | None = None) -> Outcome:
 
 
 def price_scan_range(group: Subject) -> Figure:
-    return _by_notice(group, "price_scan_range") or _range(group, near=False)
+    figure = _by_notice(group, "price_scan_range") or _range(group, near=False)
+    return structs.replace(figure, warnings=[*figure.warnings, *group.warnings])
 
 
 def _by_notice(group: Subject, name: ParameterName) -> Figure | None:
@@ -71,6 +74,19 @@ def _by_notice(group: Subject, name: ParameterName) -> Figure | None:
 
 
 def _range(group: Subject, *, near: bool) -> Figure:
+    try:
+        return _range_by_method(group, near=near)
+    except NotCalculable as why:
+        if group.earlier_method is None or isinstance(why, NotSupplied | Suspect):
+            raise
+        earlier_group = Subject(group.past, group.code, group.multiplier, group.earlier_method)
+        figure = _range_by_method(earlier_group, near=near)
+        group.warnings |= earlier_group.warnings
+        warning = f"set by the earlier method, {figure.method}, and not by {group.method}: {why}"
+        return structs.replace(figure, warnings=[] if near else [warning, *figure.warnings])
+
+
+def _range_by_method(group: Subject, *, near: bool) -> Figure:
     if group.method == "notice":
         raise NotSupplied(
             f"JSCC gives it by notice; set parameter_setting.groups.{group.code}.notice.price_scan_range"
@@ -103,10 +119,11 @@ def _volatility_scan_range(group: Subject) -> Figure:
 def _base_volatility(group: Subject, count: int, lead_in: int) -> Floats:
     """The user's series; or, if the rulebook gives a number of days, the historical volatility."""
     if (days := group.rules.base_volatility_days) is None:
-        return group.past.column(volatility_series(group.code), count, lead_in=lead_in)
-    windows = np.lib.stride_tricks.sliding_window_view(group.closes(count + lead_in + days), days + 1)
+        return group.column(volatility_series(group.code), count, lead_in=lead_in)
+    closes, before = group.close_moves(count + lead_in + days, 1)
+    windows = np.lib.stride_tricks.sliding_window_view(np.log(closes / before)[1:], days)
     a_year = math.sqrt(group.settings.vi.days_a_year)
-    return np.array([a_year * daily_volatility(window) for window in windows])
+    return np.array([a_year * volatility_of(window) for window in windows])
 
 
 def _intra_spread_charge(group: Subject, scan_range: Callable[[], Decimal]) -> Figure:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from models.parameters.statistics import covering, daily_volatility, earlier, rescaled
+from models.parameters.statistics import covering, daily_volatility, rescaled
 from models.parameters.subject import Subject
 from models.parameters.working import NotCalculable, Step, largest
 
@@ -19,7 +19,7 @@ def by_adjusted_vi(group: Subject) -> Move:
     rules = group.settings.vi
     days = rules.volatility_days
     own = daily_volatility(group.closes(days, lead_in=1))
-    benchmark = daily_volatility(group.past.column(rules.benchmark, days, lead_in=1))
+    benchmark = daily_volatility(group.column(rules.benchmark, days, lead_in=1))
     if not benchmark > 0 or math.isnan(own):
         raise NotCalculable(f"{rules.benchmark} shows no movement in {days} business days to compare with")
     label = f"{days}-day volatility ÷ that of {rules.benchmark}"
@@ -31,7 +31,7 @@ def _expected_move(group: Subject, adjustment: float, steps: list[Step]) -> Move
     name = group.rules.vi_series or rules.series
     spans = (rules.recent_days, *rules.floor_days)
     # The longest first, so that an error gives the whole length needed.
-    columns = {days: group.past.column(name, days) * adjustment for days in sorted(spans, reverse=True)}
+    columns = {days: group.column(name, days) * adjustment for days in sorted(spans, reverse=True)}
     means = {days: float(np.nanmean(column)) for days, column in columns.items()}
     today, recent = float(columns[rules.recent_days][-1]), means[rules.recent_days]
     vi, candidates = largest(
@@ -54,8 +54,8 @@ def _expected_move(group: Subject, adjustment: float, steps: list[Step]) -> Move
 def by_percentile(group: Subject) -> Move:
     market, confidence = group.market, group.settings.confidence
     count = group.longest((market.rescaled_period, market.long_period))
-    closes = group.closes(count, lead_in=market.holding_days)
-    ratios = (closes / earlier(closes, market.holding_days) - 1)[market.holding_days :]
+    closes, before = group.close_moves(count, market.holding_days)
+    ratios = closes / before - 1
     samples = (
         (market.rescaled_period, rescaled(ratios, group.settings.ewma_decay), "rescaled ratios"),
         (market.long_period, ratios, "ratios"),

@@ -1,7 +1,7 @@
 """A history as it stood on a reference date, laid out by business day with NaN where a day has no value."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -12,7 +12,7 @@ import numpy as np
 from models.calendar import Calendar
 from models.columns import Floats, Ints
 from models.parameters.series import month_number, months_of
-from models.parameters.settings import period_start, settings_of
+from models.parameters.settings import Accepted, accepted_from, period_start, settings_of
 from models.parameters.working import NotCalculable, NotSupplied
 from models.reference import History
 from models.rulebook import Rulebook
@@ -51,10 +51,13 @@ class Months:
 
 
 class Past:
-    def __init__(self, history: History, rulebook: Rulebook, day: date) -> None:
+    def __init__(
+        self, history: History, rulebook: Rulebook, day: date, accepted: Iterable[Accepted] = ()
+    ) -> None:
         rulebook.require_business_day(day)
         self.history, self.rulebook, self.day = history, rulebook, day
         self.settings = settings_of(rulebook)
+        self.accepted = {*accepted, *map(accepted_from, self.settings.history_check.accepted)}
         self._calendar_days = known_business_days(rulebook.calendar)
         self._end = bisect_right(self._calendar_days, day)
 
@@ -90,13 +93,7 @@ class Past:
         label = f"{self.rulebook.main_product(group)}-YYMM"
         if not (names := months_of(group, self.history, self.rulebook)):
             raise NotSupplied(f"the history has no series {label} for the contract months of {group}")
-        days = self.days(count + holding_days)
-        row_of = {day: row for row, day in enumerate(days)}
-        table = np.full((len(days), len(names)), np.nan)
-        for column, name in enumerate(names.values()):
-            for day, value in self.history[name].items():
-                if day in row_of:
-                    table[row_of[day], column] = value
+        days, table = self.days(count + holding_days), self.table(list(names.values()), count + holding_days)
         before, table, days = table[:-holding_days], table[holding_days:], days[holding_days:]
         widest = max(1, np.count_nonzero(~np.isnan(table), axis=1).max())
         order = np.argsort(np.isnan(table), axis=1, kind="stable")[:, :widest]
@@ -110,6 +107,16 @@ class Past:
         if whole:
             self._require(label, months.prices[:, 0], self.first_day_of_months(group))
         return months
+
+    def table(self, names: list[str], count: int) -> Floats:
+        """The last `count` days, with a column for each series."""
+        row_of = {day: row for row, day in enumerate(self.days(count))}
+        table = np.full((count, len(names)), np.nan)
+        for column, name in enumerate(names):
+            for day, value in self.history[name].items():
+                if day in row_of:
+                    table[row_of[day], column] = value
+        return table
 
     def first_day_of_months(self, group: str) -> date:
         names = months_of(group, self.history, self.rulebook).values()

@@ -7,12 +7,12 @@ from decimal import Decimal
 from msgspec import Struct, structs
 
 from models.market import Market
-from models.parameters.figures import calculate
+from models.parameters.figures import Outcome, calculate
 from models.parameters.past import Past
 from models.parameters.spreads import SpreadFigure, calculate_spreads
 from models.parameters.subject import Subject
 from models.parameters.upkeep import extended
-from models.parameters.working import Figure
+from models.parameters.working import Figure, Suspect
 from models.reference import GroupParameters, History, Spread
 
 __all__ = ["Review", "extended", "review"]
@@ -24,16 +24,26 @@ class Review(Struct, frozen=True):
     kept: dict[str, dict[str, str]]  # group, or A/B for a spread in force -> parameter -> why
     not_recalculated: dict[str, str]  # group -> why its price scan range was not
     effective_on: date
+    suspect: dict[str, str] = {}  # group -> what in its history no market does
+    warnings: dict[str, dict[str, str]] = {}  # group -> parameter -> what to know about its new value
 
 
 def review(history: History, market: Market, groups: Iterable[str], *, may_fall: bool) -> Review:
     """As of the market's day. A trigger (`may_fall` false) lowers nothing, and leaves spreads alone."""
     past = Past(history, market.rulebook, market.day)
     subjects = {code: Subject(past, code, market.group_multipliers.get(code)) for code in groups}
-    parameters, kept = {}, {}
+    parameters, kept, suspect, warnings = {}, {}, {}, {}
     for code, subject in subjects.items():
         in_force = market.reference.parameters.get(code, GroupParameters(code))
-        parameters[code], reasons = _reviewed(subject, in_force, may_fall)
+        figures = _trusted(calculate(subject, least_range=None if may_fall else in_force.price_scan_range))
+        parameters[code], reasons = _reviewed(in_force, figures, may_fall)
+        if doubt := next((each for each in figures.values() if isinstance(each, Suspect)), None):
+            suspect[code] = str(doubt)
+        warnings[code] = {
+            str(name): "; ".join(each.warnings)
+            for name, each in figures.items()
+            if isinstance(each, Figure) and each.warnings
+        }
         if reasons:
             kept[code] = reasons
     not_recalculated = {
@@ -44,6 +54,8 @@ def review(history: History, market: Market, groups: Iterable[str], *, may_fall:
     pairs = calculate_spreads(subjects, ranges) if may_fall else {}
     pairs_in_force = [{spread.group_a, spread.group_b} for spread in market.reference.spreads]
     for pair, outcome in pairs.items():
+        if isinstance(outcome, Suspect) and not suspect.keys() & pair:
+            suspect["/".join(pair)] = str(outcome)
         if not isinstance(outcome, SpreadFigure) and set(pair) in pairs_in_force:
             kept["/".join(pair)] = {"credit_rate": str(outcome)}
     return Review(
@@ -52,20 +64,28 @@ def review(history: History, market: Market, groups: Iterable[str], *, may_fall:
         kept=kept,
         not_recalculated=not_recalculated,
         effective_on=market.rulebook.calendar.next_business_day(market.day),
+        suspect=suspect,
+        warnings=warnings,
     )
 
 
 def _reviewed(
-    group: Subject, in_force: GroupParameters, may_fall: bool
+    in_force: GroupParameters, outcome: Outcome, may_fall: bool
 ) -> tuple[GroupParameters, dict[str, str]]:
     values: dict[str, Decimal] = {}
     reasons: dict[str, str] = {}
-    for name, outcome in calculate(
-        group, least_range=None if may_fall else in_force.price_scan_range
-    ).items():
-        if isinstance(outcome, Figure):
+    for name, result in outcome.items():
+        if isinstance(result, Figure):
             old = getattr(in_force, name)
-            values[name] = outcome.value if may_fall or old is None else max(old, outcome.value)
+            values[name] = result.value if may_fall or old is None else max(old, result.value)
         else:
-            reasons[name] = str(outcome)
+            reasons[name] = str(result)
     return structs.replace(in_force, **values), reasons
+
+
+def _trusted(outcome: Outcome) -> Outcome:
+    """A suspect price keeps all of a group's values. A suspect base volatility keeps the one that it sets."""
+    for name, result in outcome.items():
+        if isinstance(result, Suspect) and name != "volatility_scan_range":
+            return dict.fromkeys(outcome, result)
+    return outcome

@@ -6,9 +6,10 @@ from datetime import date
 import numpy as np
 
 from models.columns import Floats
+from models.parameters.month_returns import returns_by_month
 from models.parameters.past import Past
 from models.parameters.series import volatility_series
-from models.parameters.statistics import rescaled
+from models.parameters.statistics import rescaled, rescaling
 from models.parameters.subject import Subject
 from models.parameters.working import NotCalculable
 from models.reference import GroupScenarios, Scenarios
@@ -22,13 +23,19 @@ def build_scenarios(past: Past, codes: Sequence[str]) -> tuple[Scenarios, list[s
     groups = [Subject(past, code) for code in codes]
     holding_days = past.settings.scenarios.holding_days
     earliest = min(group.first_day() for group in groups)
-    count = max(past.count_since(earliest) - holding_days, 1)
+    reach = max(
+        [
+            _reach(past),
+            *(past.count_since(day) for day in past.settings.scenarios.stress_days if day >= earliest),
+        ]
+    )
+    count = max(min(past.count_since(earliest) - holding_days, reach), 1)
     days = past.days(count)
     returns = {group.code: np.divide(*group.moves(count, holding_days)) - 1 for group in groups}
     changes = {
-        code: _volatility_changes(past, code, count)
-        for code in codes
-        if volatility_series(code) in past.history
+        group.code: _volatility_changes(group, count)
+        for group in groups
+        if volatility_series(group.code) in past.history
     }
 
     recent = _recent_rows(past, returns | {volatility_series(code): moves for code, moves in changes.items()})
@@ -39,32 +46,40 @@ def build_scenarios(past: Past, codes: Sequence[str]) -> tuple[Scenarios, list[s
         if group.has_options() and group.code not in changes
     ]
 
-    def column(moves: Floats, lowest: float = -np.inf) -> list[float]:
-        values = np.concatenate(
-            (rescaled(moves[recent], past.settings.ewma_decay), np.nan_to_num(moves[stress]))
+    by_group, decay = {}, past.settings.ewma_decay
+    for group in groups:
+        moves, change = returns[group.code], changes.get(group.code, np.zeros(count))
+        by_month, more = returns_by_month(group, moves, rescaling(moves[recent], decay), recent, stress)
+        volatility = _short(np.concatenate((rescaled(change[recent], decay), np.nan_to_num(change[stress]))))
+        first, *later = (_short(np.maximum(month, _LOWEST_RETURN)) for month in by_month.T)
+        by_group[group.code] = GroupScenarios(
+            first, volatility, [GroupScenarios(month, volatility) for month in later]
         )
-        return [round(value, _PLACES) + 0.0 for value in np.maximum(values, lowest).tolist()]
-
-    by_group = {
-        code: GroupScenarios(
-            column(returns[code], _LOWEST_RETURN), column(changes.get(code, np.zeros(count)))
-        )
-        for code in codes
-    }
+        warnings += [*more, *group.warnings]
     names = [str(days[row]) for row in recent] + [f"stress-{days[row]}" for row in stress]
     return Scenarios(names, len(recent), by_group), warnings
 
 
-def _volatility_changes(past: Past, code: str, count: int) -> Floats:
-    values, days = past.series(volatility_series(code)), past.settings.scenarios.holding_days
-    levels = past.laid_out(values, count + days)
+def _short(values: Floats) -> list[float]:
+    return [round(value, _PLACES) + 0.0 for value in values.tolist()]
+
+
+def _reach(past: Past) -> int:
+    """How far back gaps may push the historical scenarios, in business days."""
+    return int(past.rulebook.var.historical_scenarios / past.settings.least_coverage)
+
+
+def _volatility_changes(group: Subject, count: int) -> Floats:
+    past, name = group.past, volatility_series(group.code)
+    days = past.settings.scenarios.holding_days
+    group.check([name], count + days)
+    levels = past.laid_out(past.series(name), count + days)
     return np.subtract(levels[days:], levels[:-days], dtype=np.float64)
 
 
 def _recent_rows(past: Past, moves: dict[str, Floats]) -> list[int]:
-    """The latest days on which every series has a move. Gaps may push them back only so far."""
-    wanted = past.rulebook.var.historical_scenarios
-    reach = int(wanted / past.settings.least_coverage)
+    """The latest days on which every series has a move."""
+    wanted, reach = past.rulebook.var.historical_scenarios, _reach(past)
     present = {name: ~np.isnan(column) for name, column in moves.items()}
     for name, known in present.items():
         if (found := np.count_nonzero(known[-reach:])) < wanted:

@@ -3,7 +3,7 @@
 import re
 from datetime import date, timedelta
 from decimal import Decimal
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -18,12 +18,13 @@ Method = Literal[
     "monthly_percentile",
     "spot_percentile",
     "shortfall",
+    "spot_shortfall",
     "two_sided_shortfall",
     "electricity",
     "percent",
     "notice",
 ]
-STRESSED_METHODS: tuple[Method, ...] = ("shortfall", "two_sided_shortfall", "electricity")
+STRESSED_METHODS: tuple[Method, ...] = ("shortfall", "spot_shortfall", "two_sided_shortfall", "electricity")
 
 
 def _checked_period(text: str) -> str:
@@ -32,10 +33,33 @@ def _checked_period(text: str) -> str:
     return text
 
 
+class Accepted(NamedTuple):
+    """A suspect value that the user knows to be real. With no day, all of the series."""
+
+    series: str
+    day: date | None
+
+
+def accepted_from(text: str) -> Accepted:
+    series, has_day, day = (part.strip() for part in text.partition("="))
+    try:
+        if series:
+            return Accepted(series, date.fromisoformat(day.replace("/", "-")) if has_day else None)
+    except ValueError:
+        pass
+    raise ValueError(f"{text!r} is not a series and a day, such as REIT=2025-06-06")
+
+
+def _checked_accepted(text: str) -> str:
+    accepted_from(text)
+    return text
+
+
 Period = Annotated[str, AfterValidator(_checked_period)]
 Positive = Annotated[Decimal, Field(gt=0)]
 Share = Annotated[Decimal, Field(ge=0, le=1)]
 Confidence = Annotated[Decimal, Field(gt=0, le=1)]
+Factor = Annotated[float, Field(gt=1, le=1e9)]
 Count = Annotated[int, Field(gt=0, le=10_000)]
 
 
@@ -74,10 +98,12 @@ class MarketRules(_Table):
     long_period: Period
     ratio_period: Period
     short_option_share: Share
+    largest_step: Factor
 
 
 class GroupRules(_Table):
     method: Method | None = None
+    earlier_method: Method | None = None  # used where the history is too short for `method`
     step: Positive | None = None
     vi_series: str | None = None
     on_leading_month: bool = False
@@ -86,6 +112,9 @@ class GroupRules(_Table):
     short_option_month: Count | None = None
     stress_from: date | None = None
     stress_days: tuple[date, ...] = ()
+    stress_on_farthest_month: bool = False
+    largest_step: Factor | None = None
+    thin: bool = False  # its prices really do stand still for months
     percent: Annotated[Decimal, Field(gt=0, le=100)] | None = None
     # If given, base volatility is the historical volatility over this many days.
     base_volatility_days: Annotated[Count, Field(gt=1)] | None = None
@@ -110,7 +139,14 @@ class StressRules(_Table):
 
 class ScenarioRules(_Table):
     holding_days: Count
+    least_month_days: Count
     stress_days: tuple[date, ...]
+
+
+class HistoryCheck(_Table):
+    largest_volatility_step: Factor
+    longest_standstill_days: Annotated[Count, Field(gt=1)]
+    accepted: tuple[Annotated[str, AfterValidator(_checked_accepted)], ...]
 
 
 class Settings(_Table):
@@ -130,6 +166,7 @@ class Settings(_Table):
     groups: dict[str, GroupRules]
     stress: StressRules
     scenarios: ScenarioRules
+    history_check: HistoryCheck
 
     def of_group(self, code: str) -> GroupRules:
         """A family member's own row is laid over its family's."""

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from models.columns import Floats
 from models.parameters.subject import Subject
-from models.parameters.working import Figure, NotCalculable, Step, exact
+from models.parameters.working import Figure, NotCalculable, Step, Suspect, exact
 from models.prices import round_to_nearest_tick
 from models.reference import Spread
 
@@ -69,12 +69,12 @@ def _leg(group: Subject, count: int) -> _Leg:
     if group.has_months:
         try:
             months = group.months(count, days)
-        except NotCalculable:
-            if not group.is_financial or group.code not in group.past.history:
+        except NotCalculable as why:
+            if isinstance(why, Suspect) or not group.is_financial or group.code not in group.past.history:
                 raise
             warnings.append(f"the closes of {group.code} stand in for its front month, which lacks history")
         else:
             month = group.standing_month()
             return _Leg(size * months.nth(months.prices, month), size * months.nth(months.changes, month))
-    values = size * group.closes(count, lead_in=days)
-    return _Leg(values[days:], values[days:] - values[:-days], warnings)
+    closes, before = group.close_moves(count, days)
+    return _Leg(size * closes, size * closes - size * before, warnings)

@@ -31,17 +31,21 @@ def tail_mean(values: Floats, confidence: Decimal) -> float:
 
 def rescaled(moves: Floats, decay: float) -> Floats:
     """Each move × volatility now ÷ volatility before that move, by EWMA; "now" follows the last move."""
-    present = ~np.isnan(moves)
+    return moves * rescaling(moves, decay)
+
+
+def rescaling(moves: Floats, decay: float) -> Floats:
+    """What `rescaled` multiplies each move by."""
+    present, scales = ~np.isnan(moves), np.ones_like(moves)
     squares = moves[present] ** 2
     if not squares.any():
-        return moves
+        return scales
     steps = accumulate(
         squares.tolist(), lambda old, new: decay * old + (1 - decay) * new, initial=float(squares.mean())
     )
     variances = np.fromiter(steps, np.float64)
-    scaled = moves.copy()
-    scaled[present] *= np.sqrt(variances[-1] / variances[:-1])
-    return scaled
+    scales[present] = np.sqrt(variances[-1] / variances[:-1])
+    return scales
 
 
 def earlier(values: Floats, days: int) -> Floats:
@@ -53,5 +57,9 @@ def earlier(values: Floats, days: int) -> Floats:
 
 def daily_volatility(closes: Floats) -> float:
     """The sample standard deviation of daily log returns."""
-    returns = known(np.diff(np.log(closes)))
+    return volatility_of(np.diff(np.log(closes)))
+
+
+def volatility_of(log_returns: Floats) -> float:
+    returns = known(log_returns)
     return float(returns.std(ddof=1)) if len(returns) > 1 else math.nan

@@ -20,7 +20,11 @@ def stress_span(group: Subject) -> Months:
     """Whatever the history holds of the days among which stress days are sought."""
     past, rules = group.past, group.rules
     first = min(rules.stress_days) if rules.stress_days else rules.stress_from or date.min
-    count = past.count_since(max(first, past.first_day_of_months(group.code)))
+    count = past.count_since(max(first, group.first_day()))
+    if group.is_rolling_spot:  # one price stands for its only month
+        prices = past.laid_out(past.series(group.code), count + holding_days(group))[:, None]
+        now, before = prices[holding_days(group) :], prices[: -holding_days(group)]
+        return Months(past.days(count), now, before, np.zeros(now.shape, np.int64))
     return past.months(group.code, count, holding_days(group), whole=False)
 
 
@@ -33,7 +37,7 @@ def stress_rows(group: Subject, span: Months, sign: int) -> list[int]:
         far = span.months_ahead >= group.settings.electricity.near_months
         sizes: Floats = np.fmax.reduce(np.where(far, np.abs(span.ratios), np.nan), axis=1)
     else:
-        ratios = span.nth(span.ratios, rules.contract_month)
+        ratios = span.nth(span.ratios, None if group.rules.stress_on_farthest_month else rules.contract_month)
         sizes = sign * ratios if sign else np.abs(ratios)
     rows = [int(row) for row in np.argsort(-sizes, kind="stable")[: rules.days_counted]]
     if np.isnan(sizes[rows]).any():
@@ -49,7 +53,7 @@ def stress_signs(group: Subject) -> tuple[int, ...]:
 
 def short_search(group: Subject) -> list[str]:
     """A warning if the history begins after the year in which the search for stress days should."""
-    wanted, begins = group.rules.stress_from, group.past.first_day_of_months(group.code)
+    wanted, begins = group.rules.stress_from, group.first_day()
     if group.rules.stress_days or wanted is None or begins.year <= wanted.year:
         return []
     return [f"stress days should be sought from {wanted}, but the history begins on {begins}"]

@@ -8,10 +8,12 @@ import numpy as np
 
 from models.columns import Floats
 from models.errors import InputError
+from models.parameters.history_check import check_series
 from models.parameters.past import Months, Past, Series
+from models.parameters.rolls import within_one_month
 from models.parameters.series import is_kept_by_month, months_of
 from models.parameters.settings import Method
-from models.parameters.statistics import covering, known
+from models.parameters.statistics import covering, earlier, known
 from models.parameters.working import NotCalculable, Step, exact, largest
 
 
@@ -31,6 +33,8 @@ class Subject:
         self.rules = self.settings.of_group(code)
         self.market = self.settings.financial if self.is_financial else self.settings.commodity
         self.method: Method = method or self.rules.method or self.market.method
+        self.earlier_method = None if method else self.rules.earlier_method
+        self.warnings: dict[str, None] = {}  # about the history that has been read for it so far
         self.future = past.rulebook.products.get(past.rulebook.main_product(code))
         self.is_rolling_spot = self.future is not None and self.future.expires_by == "never"
         self.has_months = self.future is not None and not self.is_rolling_spot
@@ -54,18 +58,54 @@ class Subject:
         history = self.past.history
         spliced: dict[date, Decimal] = {}
         if not self.has_own_close:
-            for name in reversed(months_of(self.code, history, self.past.rulebook).values()):
+            for name in reversed(self.month_names()):
                 spliced.update(history[name])
         return spliced | history.get(self.code, {}) if spliced else self.past.series(self.code)
 
     def closes(self, count: int, *, lead_in: int = 0) -> Floats:
-        return self.past.column(self.code, count, lead_in=lead_in, values=self.underlying())
+        closes = self.past.column(self.code, count, lead_in=lead_in, values=self.underlying())
+        self.check([self.code, *([] if self.has_own_close else self.month_names())], count + lead_in)
+        return closes
+
+    def column(self, name: str, count: int, *, lead_in: int = 0) -> Floats:
+        """Of another series that its parameters rest on."""
+        column = self.past.column(name, count, lead_in=lead_in)
+        self.check([name], count + lead_in)
+        return column
+
+    def check(self, names: list[str], count: int) -> None:
+        self.warnings |= dict.fromkeys(check_series(self.past, names, count))
+
+    def month_names(self) -> list[str]:
+        return list(months_of(self.code, self.past.history, self.past.rulebook).values())
 
     def close(self) -> Decimal:
         return exact(self.closes(1)[0])
 
-    def months(self, count: int, holding_days: int) -> Months:
-        return self.past.months(self.code, count, holding_days)
+    def months(self, count: int, holding_days: int, *, whole: bool = True) -> Months:
+        months = self.past.months(self.code, count, holding_days, whole=whole)
+        self.check(self.month_names(), count + holding_days)
+        return months
+
+    def close_moves(self, count: int, holding_days: int) -> tuple[Floats, Floats]:
+        """`closes`, which must cover the days, and the same contract's the holding period before."""
+        self.closes(count, lead_in=holding_days)
+        return self._close_moves(count, holding_days)
+
+    def _close_moves(self, count: int, holding_days: int) -> tuple[Floats, Floats]:
+        past, length = self.past, count + holding_days
+        now = past.laid_out(past.history.get(self.code, {}), length)
+        if self._is_one_price():
+            return now[holding_days:], earlier(now, holding_days)[holding_days:]
+        now, before, is_guess = within_one_month(now, past.table(self.month_names(), length), holding_days)
+        if guessed := np.count_nonzero(is_guess):
+            warning = f"{self.code} has no contract months on {guessed:,} days, where a roll counts as a move"
+            self.warnings[f"{warning}; give them as {past.rulebook.main_product(self.code)}-YYMM"] = None
+        return now[holding_days:], before[holding_days:]
+
+    def _is_one_price(self) -> bool:
+        """An index, a security or rolling spot, which never rolls."""
+        return not self.has_months or (self.has_own_close and self.code in self.past.history)
 
     def standing_month(self) -> int | None:
         """The contract month that stands for the group in a spread; None is the farthest."""
@@ -74,13 +114,17 @@ class Subject:
     def moves(self, count: int, holding_days: int) -> tuple[Floats, Floats]:
         """The group's price, and what it was the holding period before, on days that need not be covered."""
         if self.is_financial or not self.has_months:
-            closes = self.past.laid_out(self.underlying(), count + holding_days)
-            return closes[holding_days:], closes[:-holding_days]
-        months, month = self.past.months(self.code, count, holding_days, whole=False), self.standing_month()
+            self.first_day()  # or it has no history at all
+            self.check(
+                [self.code, *([] if self._is_one_price() else self.month_names())], count + holding_days
+            )
+            return self._close_moves(count, holding_days)
+        months, month = self.months(count, holding_days, whole=False), self.standing_month()
         return months.nth(months.prices, month), months.nth(months.before, month)
 
     def first_day(self) -> date:
-        if self.is_financial or not self.has_months:
+        stands_on_months = self.has_own_close and not self._is_one_price() and self.month_names()
+        if (self.is_financial and not stands_on_months) or not self.has_months:
             return min(self.underlying())
         return self.past.first_day_of_months(self.code)
 

@@ -67,7 +67,8 @@ def _stress_days(group: Subject) -> set[date]:
     days: set[date] = set()
     if group.method not in STRESSED_METHODS:
         return days
-    days.add(group.past.first_day_of_months(group.code))
+    with suppress(NotCalculable):
+        days.add(group.first_day())
     ends = [day for day in group.rules.stress_days if day <= group.past.day]
     with suppress(NotCalculable):
         span = stress_span(group)

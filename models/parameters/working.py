@@ -17,6 +17,10 @@ class NotSupplied(NotCalculable):
     """A series, or a value that JSCC sets by notice, is not there at all."""
 
 
+class Suspect(NotCalculable):
+    """The history holds something that no market does. The text says what, and how to mend or accept it."""
+
+
 class Step(Struct, frozen=True):
     label: str
     value: float

@@ -4,11 +4,9 @@ from decimal import Decimal
 import pytest
 
 from models.parameters.backtest import backtest
-from models.parameters.past import Past
 from models.parameters.scenarios import build_scenarios
 from models.parameters.working import NotCalculable
-from models.rulebook import load_rulebook
-from tests.support.histories import FRIDAY, days, flat, moves, plainly_rescaled, series, wandering
+from tests.support.histories import FRIDAY, days, flat, moves, on_paper, plainly_rescaled, series, wandering
 
 MONDAY = date(2024, 7, 22)
 FIVE_PERCENT = "parameter_setting.groups.NK225.percent = 5\nparameter_setting.groups.TOPIX.percent = 5"
@@ -55,7 +53,7 @@ def test_a_history_too_short_for_any_review_says_what_it_needs():
 
 
 def scenarios_of(history, groups):
-    return build_scenarios(Past(history, load_rulebook(FRIDAY), FRIDAY), groups)
+    return build_scenarios(on_paper(history), groups)
 
 
 def test_scenarios_are_rescaled_two_day_moves_then_stress_days_as_they_were():
@@ -72,7 +70,7 @@ def test_scenarios_are_rescaled_two_day_moves_then_stress_days_as_they_were():
         plain = moves(source, 2, since=days(1251)[0], ratio=ratio)
         expected = [*plainly_rescaled(plain).values(), *(plain[day] for day in stress_days)]
         assert column == pytest.approx(expected, abs=1e-8)
-    assert len(warnings) == 1 and "left out: 2008-10-08" in warnings[0]
+    assert "left out: 2008-10-08" in warnings[0] and "all months move alike" in warnings[1]
 
 
 def test_a_day_that_one_group_lacks_is_a_scenario_for_none():

@@ -17,6 +17,9 @@ HEADER = (
 )
 
 
+ON_PAPER = ("--accept", "NK225", "--accept", "NKVI")  # these histories stand still
+
+
 def run(*arguments):
     result = CliRunner().invoke(cli, list(map(str, arguments)), catch_exceptions=False)
     assert result.exit_code == 0, result.output
@@ -29,7 +32,7 @@ def calm(tmp_path):
 
 
 def test_a_cell_whose_series_is_absent_stays_empty_with_a_warning(calm):
-    result = run("parameters", calm, "--date", "2024-08-02", "--group", "NK225")
+    result = run("parameters", calm, "--date", "2024-08-02", "--group", "NK225", *ON_PAPER)
     assert result.stdout == HEADER + "NK225,1260000,,,0,60000,30000\n"
     assert "volatility_scan_range is left empty: the history has no series NK225.VOL" in result.stderr
 
@@ -38,10 +41,10 @@ def test_the_working_shows_each_period_and_the_winner_without_touching_the_table
     path = write_history(
         tmp_path / "h.csv", {"NK225": flat(30_000), "NKVI": series([30] * 1000 + [10] * 250)}
     )
-    result = run("parameters", path, "--group", "NK225", "--explain")
+    result = run("parameters", path, "--group", "NK225", "--explain", *ON_PAPER)
     lines = [" ".join(line.split()) for line in result.stderr.splitlines()]
     assert "250-day mean of VI 10" in lines and "1,250-day mean of VI 26 <- largest" in lines
-    assert result.stdout == run("parameters", path, "--group", "NK225").stdout
+    assert result.stdout == run("parameters", path, "--group", "NK225", *ON_PAPER).stdout
 
 
 def test_too_little_history_is_an_error_unless_a_partial_table_is_asked_for(calm):
@@ -100,7 +103,17 @@ def test_the_backtest_reports_draws_and_lists_its_days(tmp_path):
     chart, table = tmp_path / "chart.png", tmp_path / "days.csv"
     path = write_history(tmp_path / "h.csv", history)
     result = run(
-        "backtest", path, "--group", "NK225", "--from", "2024-07-19", "--chart", chart, "--days", table
+        "backtest",
+        path,
+        "--group",
+        "NK225",
+        "--from",
+        "2024-07-19",
+        "--chart",
+        chart,
+        "--days",
+        table,
+        *ON_PAPER,
     )
     lines = [" ".join(line.split()) for line in result.stdout.splitlines()]
     assert "either way 2 coverage 75.00% below the aim" in lines

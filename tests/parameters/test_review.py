@@ -5,7 +5,7 @@ import pytest
 
 from models.parameters.review import extended, review
 from models.reference import Spread
-from tests.support.histories import FRIDAY, days, figures, flat, series, standing_months, wandering
+from tests.support.histories import FRIDAY, accepting, days, figures, flat, series, standing_months, wandering
 from tests.support.markets import instrument, market, parameters
 
 THURSDAY = date(2024, 8, 1)
@@ -21,9 +21,8 @@ IN_FORCE = parameters(
 
 @pytest.mark.parametrize(("may_fall", "expected"), [(True, 1_260_000), (False, 1_500_000)])
 def test_only_the_weekly_review_lowers_a_parameter(may_fall, expected):
-    new = review(CALM, market(day=FRIDAY, groups=[IN_FORCE]), ["NK225"], may_fall=may_fall).parameters[
-        "NK225"
-    ]
+    today = market(day=FRIDAY, groups=[IN_FORCE], rulebook_overlay=accepting(CALM))
+    new = review(CALM, today, ["NK225"], may_fall=may_fall).parameters["NK225"]
     assert (new.price_scan_range, new.short_option_minimum) == (expected, 60_000)
 
 
@@ -64,7 +63,9 @@ def test_a_spread_holds_the_cheaper_leg_in_proportion_and_credits_what_that_save
     # the 1,200,000 + 1.5 × 800,000 that the legs need apart. 1 - 1/16 rounds down to 0.93.
     history = standing_months("NK225F", series([30_000] * 1298 + [30_300, 30_600]))
     history |= {"TOPIX": series([2_000] * 1298 + [2_015, 2_030])}
-    today = market(day=FRIDAY, rulebook_overlay=by_notice(NK225=1_200_000, TOPIX=800_000))
+    today = market(
+        day=FRIDAY, rulebook_overlay=accepting(history) + by_notice(NK225=1_200_000, TOPIX=800_000)
+    )
     assert review(history, today, ["TOPIX", "NK225"], may_fall=True).spreads == [
         Spread("NK225", "TOPIX", 1, Decimal("1.5"), Decimal("0.93"))
     ]
@@ -75,7 +76,9 @@ def test_a_commodity_spread_reads_one_day_of_the_farthest_month_and_crudes_sixth
     # 2 million against 4: 2 to 1. A day gains 2 × 25,000 against 10,000, of 2 × 100,000 + 200,000 apart.
     history = standing_months("GASOLINEF", flat(1), series([40_000] * 1299 + [40_500]))
     history |= standing_months("CRUDEF", *[flat(1)] * 5, series([80_000] * 1299 + [80_200]), flat(1))
-    today = market(day=FRIDAY, rulebook_overlay=by_notice(GASOLINE=100_000, CRUDE=200_000))
+    today = market(
+        day=FRIDAY, rulebook_overlay=accepting(history) + by_notice(GASOLINE=100_000, CRUDE=200_000)
+    )
     assert review(history, today, ["CRUDE", "GASOLINE"], may_fall=True).spreads == [
         Spread("GASOLINE", "CRUDE", 2, 1, Decimal("0.9"))
     ]
@@ -83,7 +86,9 @@ def test_a_commodity_spread_reads_one_day_of_the_farthest_month_and_crudes_sixth
 
 def test_a_spread_in_force_that_cannot_be_recalculated_says_why():
     spreads = [Spread("TOPIX", "NK225", Decimal(1), Decimal(1), Decimal("0.5"))]
-    today = market(day=FRIDAY, rulebook_overlay=by_notice(NK225=1, TOPIX=1), spreads=spreads)
+    today = market(
+        day=FRIDAY, rulebook_overlay=accepting(CALM) + by_notice(NK225=1, TOPIX=1), spreads=spreads
+    )
     result = review(CALM, today, ["NK225", "TOPIX"], may_fall=True)
     assert not result.spreads and "TOPIX" in result.kept["NK225/TOPIX"]["credit_rate"]
 

@@ -7,6 +7,7 @@ from decimal import Decimal
 
 from models.parameters.figures import calculate
 from models.parameters.past import Past
+from models.parameters.settings import accepted_from
 from models.parameters.subject import Subject
 from models.rulebook import load_rulebook
 
@@ -41,8 +42,17 @@ def standing_months(product, *columns):
     return {f"{product}-30{number:02}": column for number, column in enumerate(columns, 1)}
 
 
+def accepting(history):
+    """A rulebook that takes these series as real: those made to be worked out on paper stand still."""
+    return f"parameter_setting.history_check.accepted = {list(history)}\n"
+
+
+def on_paper(history, overlay="", day=FRIDAY):
+    return Past(history, load_rulebook(day, overlay), day, map(accepted_from, history))
+
+
 def figures(history, group, overlay="", day=FRIDAY):
-    return calculate(Subject(Past(history, load_rulebook(day, overlay), day), group))
+    return calculate(Subject(on_paper(history, overlay, day), group))
 
 
 def moves(values, held, *, since, ratio=True):
