@@ -12,7 +12,20 @@ from typing import Any
 
 import click
 
-from benchmarks import breach, cutoff, dashboard, ingest, jpx, long_feed, scale, span, takeover, var, workers
+from benchmarks import (
+    breach,
+    cutoff,
+    dashboard,
+    ingest,
+    jpx,
+    long_feed,
+    scale,
+    span,
+    stress,
+    takeover,
+    var,
+    workers,
+)
 from benchmarks.lab import FULL, QUICK, Figures, Lab
 from benchmarks.report import Report
 from marginwatch.stack import LocalStack
@@ -27,6 +40,7 @@ USUAL: dict[str, Benchmark] = {
     "cutoff": cutoff.measure,
     "var": var.measure,
     "jpx": jpx.measure,
+    "stress": stress.measure,
     "breach": breach.measure,
     "workers": workers.measure,
     "long-feed": long_feed.measure,

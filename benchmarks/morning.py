@@ -41,7 +41,7 @@ class Morning:
 
     def __init__(self, day: SimulatedDay) -> None:
         self.start, self.lines = day.start, lines_to_cutoff(day)
-        engine = Engine()
+        self.engine = engine = Engine()
         list(engine.open_day(self.start))
         events = engine.feed([*self.lines, heartbeat(CUTOFF_US)[1]])
         self.calls = {event.to_json() for event in events if isinstance(event, MarginCall)}

@@ -36,6 +36,11 @@ def _accepted(_: click.Context, __: click.Parameter, texts: Sequence[str]) -> li
 date_option = click.option(
     "--date", "day", type=DAY, metavar="YYYY-MM-DD", help="The reference date.  [default: the history's last]"
 )
+date_order_option = click.option(
+    "--date-order",
+    type=click.Choice(get_args(DateOrder), case_sensitive=False),
+    help="How to read a date such as 01/02/2024.",
+)
 accept_option = click.option(
     "--accept",
     "accepted",
@@ -53,11 +58,7 @@ def history_arguments(command: Decorated) -> Decorated:
     for decorator in (
         rulebook_option,
         accept_option,
-        click.option(
-            "--date-order",
-            type=click.Choice(get_args(DateOrder), case_sensitive=False),
-            help="How to read a date such as 01/02/2024.",
-        ),
+        date_order_option,
         click.option("--group", "groups", multiple=True, help="Only this group; may be repeated."),
         click.argument("sources", metavar="HISTORY...", nargs=-1, required=True),
     ):

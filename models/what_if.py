@@ -13,26 +13,29 @@ from models.reference import MarginMethod
 MOST_TRADES = 200
 MOST_SHOCKS = 100
 
+PriceChange = Annotated[float, Field(gt=-1, le=10)]
+VolatilityChange = Annotated[float, Field(ge=-5, le=5)]
 
-class _Question(BaseModel):
+
+class Question(BaseModel):
     # A mistyped field would otherwise be a shock of nothing, and look safe.
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
-class AddedTrade(_Question):
+class AddedTrade(Question):
     instrument: Name
     side: Literal["buy", "sell"]
     quantity: Quantity
     price: Price | None = Field(None, description="Null trades at the price before any shock.")
 
 
-class Shock(_Question):
+class Shock(Question):
     group: Name
-    price_change: Annotated[float, Field(gt=-1, le=10)] = Field(0, description="-0.05 is a fall of 5%.")
-    volatility_change: Annotated[float, Field(ge=-5, le=5)] = Field(0, description="0.1 adds ten points.")
+    price_change: PriceChange = Field(0, description="-0.05 is a fall of 5%.")
+    volatility_change: VolatilityChange = Field(0, description="0.1 adds ten points.")
 
 
-class WhatIfRequest(_Question):
+class WhatIfRequest(Question):
     account: Name
     trades: tuple[AddedTrade, ...] = Field((), max_length=MOST_TRADES)
     shocks: tuple[Shock, ...] = Field((), max_length=MOST_SHOCKS)

@@ -14,6 +14,7 @@ from handlers.books.book import columns_of
 from handlers.frames import Snapshot
 from handlers.machines import Machines
 from handlers.markets import market_of
+from handlers.merging import merged_history
 from handlers.queries.calls import call_made, called_subject, parse_call_id
 from handlers.queries.days import DayCopy, copy_of_books, copy_of_prices, open_days
 from handlers.queries.explaining import Limits, explain
@@ -21,6 +22,7 @@ from handlers.queries.live import LiveMarket
 from handlers.queries.projecting import Projected, Projector
 from handlers.queries.scene import Scene
 from handlers.queries.spelling import request_as_listed
+from handlers.queries.stress import PastDays, StressedBooks, stress
 from handlers.queries.subject import Subject
 from handlers.queries.what_if import what_if
 from models.errors import InputError
@@ -29,6 +31,7 @@ from models.margin import AccountColumns
 from models.market import Market
 from models.names import Names, ascii_form, zeros_hint
 from models.rulebook import Cutoff
+from models.stress import StressRequest, StressResult
 from models.valuation import Valuation
 from models.what_if import WhatIfRequest, WhatIfResult
 
@@ -94,6 +97,24 @@ class Questions:
         def work() -> WhatIfResult:
             before = scene()
             return what_if(request_as_listed(request, subject.account or "", before.model.market), before)
+
+        return work
+
+    def stress(
+        self, request: StressRequest, also: PastDays | None = None, go_on: Callable[[], None] = lambda: None
+    ) -> Work[StressResult]:
+        """`also` is laid over the service's own history. `go_on` may raise, between two steps, to end it."""
+        days = [DayCopy.of(self._machines, shard, self._today) for shard in range(len(self._machines.books))]
+        left_out = {name for shard in self._machines.books for name in shard.aside}
+        scenes, prices = self._all_scenes(days, request.run, left_out), days[0].prices
+        assert prices.start is not None
+        kept, (given, accepted) = (prices.close or prices.start).history, also or PastDays({})
+
+        def work() -> StressResult:
+            if not (tested := scenes()):
+                raise InputError("every participant is set aside, so there is nothing to test")
+            history = merged_history(kept.value.series, given) if request.days else {}
+            return stress(request, StressedBooks(tested, go_on), PastDays(history, accepted), left_out)
 
         return work
 
@@ -195,6 +216,14 @@ class Questions:
             return lambda: live.scene(day.books)
         made = day.run(run)
         return lambda: day.scene(made)
+
+    def _all_scenes(self, days: list[DayCopy], run: Run, left_out: set[str]) -> Work[list[Scene]]:
+        """Of one moment: a rerun counts only once every shard has made it."""
+        if run == "live":
+            live = self._live(self._today)
+            return lambda: [scene for day in days for scene in live.scenes(day.books, left_out)]
+        revision = min(day.run(run).revision for day in days)
+        return lambda: [day.scene(day.run(run, revision)) for day in days]
 
     def _earlier(self, shard: int, day: DayCopy, run: Snapshot | None) -> Work[Scene]:
         """The day's run before, else the day before's daily run, else the opening."""

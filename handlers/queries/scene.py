@@ -13,7 +13,7 @@ from models.columns import Flags, Floats, Ints, round_yen
 from models.errors import InputError
 from models.events import SettlementPrice, Unpriced
 from models.explanation import Run
-from models.margin import AccountColumns, Assessment, MarginModel, assess, value_collateral
+from models.margin import AccountColumns, Assessment, CollateralColumns, MarginModel, assess, value_collateral
 from models.margin.layout import layout_of
 from models.prices import UNITS_PER_YEN
 from models.rulebook import Cutoff
@@ -50,19 +50,27 @@ class Scene:
     @property
     def assessment(self) -> Assessment:
         if not self._assessed:
-            self._assessed.append(self._assess())
+            collateral = value_collateral(self.model.market, self.accounts, self.deposited, self.holdings)
+            self._assessed.append(self._assess(collateral))
         return self._assessed[0]
 
-    def _assess(self) -> Assessment:
-        market = self.model.market
+    def assessment_under(self, model: MarginModel) -> Assessment:
+        """Of `repriced`, for a model of the same market: the collateral need not be valued again."""
+        return (
+            self.assessment
+            if model is self.model
+            else self.repriced(model)._assess(self.assessment.collateral)
+        )
+
+    def _assess(self, collateral: CollateralColumns) -> Assessment:
         return assess(
-            market,
+            self.model.market,
             self.formula,
             self.accounts,
             self.model.margins(self.positions),
             self.mark_to_market,
             self.unmarked,
-            value_collateral(market, self.accounts, self.deposited, self.holdings),
+            collateral,
             self.add_on,
             self.holiday_add_on,
         )

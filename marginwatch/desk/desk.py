@@ -1,7 +1,8 @@
 """The questions that the dashboard and the command line can ask."""
 
 import asyncio
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterable
 from datetime import date
 from typing import Protocol, TypeVar
 
@@ -11,10 +12,14 @@ from handlers.queries.explaining import Limits
 from handlers.queries.live import LiveMarket
 from handlers.queries.projecting import DEFAULT_WARNING_LEVEL, Projected, Projector
 from handlers.queries.questions import Questions, Work
+from handlers.queries.stress import PastDays
 from models.errors import ServiceError
 from models.explanation import Explanation, Run
 from models.market import Market
+from models.parameters.settings import Accepted
+from models.reference import History
 from models.rulebook import Cutoff
+from models.stress import StressRequest, StressResult
 from models.valuation import Valuation
 from models.what_if import WhatIfRequest, WhatIfResult
 
@@ -42,6 +47,7 @@ class Desk:
     def __init__(self, books: Books) -> None:
         self._books = books
         self._turns = asyncio.Semaphore(_QUESTIONS_AT_ONCE)
+        self._stressing = asyncio.Semaphore(1)
         self._projector = Projector()
         self._projecting = asyncio.Lock()
         self._projected: tuple[int, float] | None = None
@@ -75,6 +81,23 @@ class Desk:
     async def what_if(self, request: WhatIfRequest) -> WhatIfResult:
         return await self._ask(lambda questions: questions.what_if(request))
 
+    async def stress(
+        self, request: StressRequest, history: History | None = None, accepted: Iterable[Accepted] = ()
+    ) -> StressResult:
+        """It may take minutes, so one runs at a time, and takes no turn from other questions."""
+        if self._stressing.locked():
+            raise ServiceError("another stress test is running; try again when it has ended")
+        also, abandoned = PastDays(history or {}, tuple(accepted)), threading.Event()
+
+        def go_on() -> None:
+            if abandoned.is_set():
+                raise ServiceError("the stress test was abandoned")
+
+        try:
+            return await self._ask(lambda questions: questions.stress(request, also, go_on), self._stressing)
+        finally:
+            abandoned.set()
+
     async def run_prices(self, cutoff: Cutoff) -> tuple[Market, Valuation]:
         return await self._ask(lambda questions: questions.run_prices(cutoff))
 
@@ -100,10 +123,12 @@ class Desk:
             self._projected = asked
             return records
 
-    async def _ask(self, question: Callable[[Questions], Work[_Answer]]) -> _Answer:
+    async def _ask(
+        self, question: Callable[[Questions], Work[_Answer]], turns: asyncio.Semaphore | None = None
+    ) -> _Answer:
         if not self._books.caught_up.is_set():
             raise ServiceError("the books are still being read from Kafka; try again in a moment")
-        async with self._turns:
+        async with turns or self._turns:
             work = await self._books.query(
                 lambda machines: question(Questions(machines, lambda day: self._live_market(machines, day)))
             )

@@ -18,6 +18,13 @@ from models.what_if import Shock
 _MOST_UNITS = 2.0**62
 
 
+def require_listed(market: Market, group: str) -> None:
+    if group not in market.group_multipliers:
+        raise InputError(
+            f"no group {group!r} is listed; there are {', '.join(layout_of(market).groups[:30])}"
+        )
+
+
 def shocked(
     market: Market, valuation: Valuation, shocks: Iterable[Shock], as_of_us: int | None = None
 ) -> Valuation:
@@ -26,12 +33,11 @@ def shocked(
     What is fixed does not move, unless `as_of_us` is before the morning that fixes it.
     """
     layout, terms = layout_of(market), option_terms(market)
-    price_change, volatility_change = np.zeros((2, len(market.contracts)))
+    by_group = np.zeros((2, len(layout.groups)))
     for shock in shocks:
-        if shock.group not in layout.groups:
-            raise InputError(f"no group {shock.group!r} is listed; there are {', '.join(layout.groups[:30])}")
-        in_group = layout.group == layout.groups.index(shock.group)
-        price_change[in_group], volatility_change[in_group] = shock.price_change, shock.volatility_change
+        require_listed(market, shock.group)
+        by_group[:, layout.groups.index(shock.group)] = shock.price_change, shock.volatility_change
+    price_change, volatility_change = by_group[:, layout.group]
     fixed = np.flatnonzero(layout.is_fixed).tolist()
     if as_of_us is not None and as_of_us < fixing_us(market):
         fixed = [row for row in fixed if market.contracts[row].instrument.expiry < market.day]

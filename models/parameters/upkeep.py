@@ -54,10 +54,19 @@ def trimmed(past: Past) -> History:
     lead_in = max((rules.base_volatility_days or 0 for rules in settings.groups.values()), default=0)
     first = past.days(longest + lead_in + _SPARE_DAYS)[0]
     stressed = {code: _stress_days(Subject(past, code)) for code in groups_in(past.history, past.rulebook)}
+    # A stress test may name these, and needs the day before each too.
+    named = {
+        day
+        for end in settings.scenarios.stress_days
+        if end < first
+        for day in _with_days_before(past, end, 1)
+    }
     kept: History = {}
     for name, values in past.history.items():
         older = stressed.get(group_of_series(name, past.rulebook) or "", set())
-        if rows := {day: value for day, value in values.items() if day >= first or day in older}:
+        if rows := {
+            day: value for day, value in values.items() if day >= first or day in older or day in named
+        }:
             kept[name] = rows
     return kept
 
@@ -74,10 +83,12 @@ def _stress_days(group: Subject) -> set[date]:
         span = stress_span(group)
         ends += [span.days[row] for sign in stress_signs(group) for row in stress_rows(group, span, sign)]
     for end in ends:
-        days.update(
-            group.past.days(group.past.count_since(end) + holding_days(group))[: holding_days(group) + 1]
-        )
+        days.update(_with_days_before(group.past, end, holding_days(group)))
     return days
+
+
+def _with_days_before(past: Past, day: date, count: int) -> list[date]:
+    return past.days(past.count_since(day) + count)[: count + 1]
 
 
 def _futures(past: Past, market: Market, settlements: dict[str, Decimal]) -> dict[str, Decimal]:

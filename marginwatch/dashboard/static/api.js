@@ -5,12 +5,12 @@ import { queryString } from "./route.js";
 const TIMEOUT_MS = 30000;
 const RETRY_MS = 2000;
 
-export async function request(path, { method, body, token } = {}) {
+export async function request(path, { method, body, token, signal = AbortSignal.timeout(TIMEOUT_MS) } = {}) {
   const headers = { ...(body && { "Content-Type": "application/json" }), ...(token && { Authorization: `Bearer ${token}` }) };
   const options = { method: method ?? (body ? "POST" : "GET"), headers, body: body && JSON.stringify(body) };
   let response;
   try {
-    response = await fetch(path, { ...options, signal: AbortSignal.timeout(TIMEOUT_MS) });
+    response = await fetch(path, { ...options, signal });
   } catch {
     throw Object.assign(new Error("The dashboard's server did not answer."), { status: 0 });
   }

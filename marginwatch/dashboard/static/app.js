@@ -15,6 +15,7 @@ import { Overview } from "./views/overview.js";
 import { Parameters } from "./views/parameters.js";
 import { Prices } from "./views/prices.js";
 import { SignIn } from "./views/sign-in.js";
+import { Stress } from "./views/stress.js";
 import { WhatIf } from "./views/what-if.js";
 
 const MENU = [
@@ -26,6 +27,7 @@ const MENU = [
   { name: "what-if", title: "What-if", View: WhatIf },
   { name: "feeds", title: "Feeds", View: Feeds },
   { name: "commands", title: "Commands", View: Commands },
+  { name: "stress", title: "Stress", View: Stress },
 ];
 const VIEWS = [...MENU, { name: "explain", title: "Explanation", View: Explain }];
 const OVERVIEW_TABLES = ["sources", "call-states", "projections", "moves", "triggers", "emergency", "progress", "openings"];

@@ -30,7 +30,8 @@ API_VERSION = "1"
 _STATIC = Path(__file__).parents[1] / "static"
 _FAULTS_SHOWN = 3
 _DESCRIPTION = (
-    "Calls, margins and prices as published, with explanations, what-if questions and operators' commands. "
+    "Calls, margins and prices as published, with explanations, what-if questions, stress tests and "
+    "operators' commands. "
     "Everything but the page and the probes needs a token, except that a dashboard on loopback with no "
     "viewers' tokens lets direct requests read."
 )

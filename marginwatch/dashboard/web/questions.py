@@ -1,13 +1,15 @@
-"""Explanations and what-if questions, answered from a read-only mirror of the books."""
+"""Explanations, what-if questions and stress tests, answered from a read-only mirror of the books."""
 
+import asyncio
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Query, Request
 
 from marginwatch.dashboard.web.services import Served
-from models.errors import InputError
+from models.errors import InputError, ServiceError
 from models.explanation import Explanation, Run
 from models.messages import LONGEST_NAME
+from models.stress import StressRequest, StressResult
 from models.what_if import WhatIfRequest, WhatIfResult
 
 _Text = Annotated[str, Query(max_length=LONGEST_NAME)]
@@ -38,6 +40,21 @@ async def explanation(
 @router.post("/api/what-if", summary="An account's margin before and after trades and shocks")
 async def what_if(services: Served, question: WhatIfRequest) -> WhatIfResult:
     return await services.need_desk().what_if(question)
+
+
+@router.post("/api/stress", summary="Every participant's call and loss beyond collateral under shocks")
+async def stress(services: Served, question: StressRequest, request: Request) -> StressResult:
+    """One runs at a time, so it ends if whoever asked has gone."""
+    test = asyncio.ensure_future(services.need_desk().stress(question))
+    gone = asyncio.ensure_future(request.receive())  # after the body, only a disconnection can come
+    try:
+        await asyncio.wait((test, gone), return_when=asyncio.FIRST_COMPLETED)
+        if not test.done():
+            raise ServiceError("the stress test was abandoned")
+        return test.result()
+    finally:
+        test.cancel()
+        gone.cancel()
 
 
 @router.get("/api/names/accounts", summary="Accounts whose names contain a text")

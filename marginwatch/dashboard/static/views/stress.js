@@ -1,0 +1,146 @@
+// Who is called if prices move further, and what is lost if they do not pay.
+import { request } from "../api.js";
+import { isCurrent } from "../assessment.js";
+import { count, moment, NONE, seconds, sentence, signedPercent, yen } from "../format.js";
+import { html, useEffect, useRef, useState } from "../html.js";
+import { Badge, Empty, explained, Mark, Name, Panel, Problem } from "../parts/basics.js";
+import { Choice, DECIMAL, Field, Input, plainNumber, SIGNED } from "../parts/fields.js";
+import { runsMade } from "../parts/runs.js";
+import { figure, Table } from "../parts/table.js";
+
+const MOST_STEPS = 200;
+const PATIENCE_MS = 15 * 60 * 1000; // VaR reprices every option in every scenario at every step
+const USUAL = { run: "live", groups: "", from: "-10", to: "10", step: "1", volatility: "0", days: "" };
+const listOf = (pattern, title) => ({ pattern: String.raw`\s*${pattern}(\s*,\s*${pattern})*\s*`, title });
+const NUMBERS = listOf(SIGNED.pattern, "Numbers such as 0, 10");
+const DATES = listOf(String.raw`\d{4}-\d\d-\d\d`, "Dates such as 2024-08-05, 2025-04-07");
+
+const items = (text) => text.split(",").map((item) => item.trim()).filter(Boolean);
+
+function ladder({ from, to, step }) {
+  const [low, high] = [Number(from), Number(to)].sort((a, b) => a - b);
+  const size = Number(plainNumber(step));
+  const steps = Math.round((high - low) / size);
+  if (!(steps < MOST_STEPS) || Math.abs(low + steps * size - high) > 1e-9) throw new Error(`The step must lead from one end to the other in under ${MOST_STEPS}.`);
+  if (low <= -100 || high > 1000) throw new Error("A price change must be more than −100% and at most 1,000%.");
+  return Array.from({ length: steps + 1 }, (_, place) => Number((low + place * size).toFixed(8)) / 100);
+}
+
+const questionOf = (form) => ({
+  run: form.run,
+  groups: items(form.groups),
+  price_changes: ladder(form),
+  volatility_changes: items(form.volatility).map((points) => Number(points) / 100),
+  days: items(form.days),
+});
+
+const atLeast = (amount, incomplete) => (amount == null ? "unknown" : incomplete ? `at least ${yen(amount)}` : amount ? yen(amount) : NONE);
+const stepName = (step) => (step.kind === "now" ? "Now" : step.kind === "ladder" ? step.name.replaceAll("-", "−") : step.name);
+
+const Bar = ({ amount, largest, incomplete }) => html`
+  <span class="meter bad">
+    <b>${atLeast(amount, incomplete)}</b>
+    <span class="track" aria-hidden="true"><span style=${{ width: `${largest ? (100 * (amount ?? 0)) / largest : 0}%` }}></span></span>
+  </span>
+`;
+
+function Steps({ steps, chosen, onChoose }) {
+  const largest = Math.max(...steps.map((step) => step.two_largest_losses));
+  const columns = [
+    { title: "Step", cell: (step) => html`
+      <button type="button" class="opener" aria-pressed=${step === chosen} onClick=${() => onChoose(step)}><${Name}>${stepName(step)}<//></button>
+      ${step.warnings.length > 0 && html` <${Badge} tone="warn" title=${step.warnings.join("\n")}>Partial<//>`}
+    ` },
+    figure("Called", (step) => count(step.called)),
+    figure("Calls", (step) => atLeast(step.total_call, step.incomplete)),
+    figure("Loss beyond collateral", (step) => atLeast(step.total_loss_beyond_collateral, step.incomplete)),
+    figure("Two largest losses", (step) => html`<${Bar} amount=${step.two_largest_losses} largest=${largest} incomplete=${step.incomplete} />`),
+    { title: "Whose", cell: (step) => step.two_largest.map((name, place) => html`${place > 0 && ", "}<${Name}>${name}<//>`) },
+  ];
+  return html`<${Table} columns=${columns} rows=${steps} chosen=${chosen} />`;
+}
+
+function Participants({ result, step }) {
+  const volatility = step.volatility_change ?? result.request.volatility_changes[0];
+  const firsts = new Map(result.first_calls.filter((first) => first.volatility_change === volatility).map((first) => [first.participant, first]));
+  const firstCalled = (way) => (row) => {
+    const move = firsts.get(row.participant)?.[way];
+    return move === 0 ? "no move" : signedPercent(move, 1);
+  };
+  const rank = (row) => [row.call == null, row.loss_beyond_collateral, row.call].map(Number);
+  const rows = step.participants.toSorted((a, b) => rank(b).map((value, place) => value - rank(a)[place]).find(Boolean) ?? 0);
+  const columns = [
+    { title: "Participant", cell: (row) => html`${explained(row.participant, { participant: row.participant, run: result.request.run })} ${row.incomplete && html`<${Badge} tone="bad">Incomplete<//>`}` },
+    figure("Deposited", (row) => yen(row.deposited)),
+    figure("Call", (row) => atLeast(row.call, row.incomplete)),
+    figure("Loss beyond collateral", (row) => html`<b>${atLeast(row.loss_beyond_collateral, row.incomplete)}</b>`),
+    figure("First called: fall", firstCalled("fall")),
+    figure("Rise", firstCalled("rise")),
+  ];
+  const [fall, rise] = result.search_reach.map((move) => signedPercent(move, 0));
+  return html`
+    <${Panel} title=${`Participants: ${stepName(step)}`} note="Largest loss first">
+      ${step.warnings.map((warning) => html`<p class="banner warn"><${Mark} tone="warn" />${sentence(warning)}.</p>`)}
+      <${Table} columns=${columns} rows=${rows} keyOf=${(row) => row.participant} empty="There is no participant." />
+      <p class="footnote">A first call is sought from ${fall} to ${rise} in the ladder's groups${volatility !== 0 && `, with volatility ${signedPercent(volatility, 1).replace("%", " points")}`}.</p>
+    <//>
+  `;
+}
+
+function Outcome({ result, day, outdated }) {
+  const steps = [result.now, ...result.steps];
+  const worst = steps.reduce((one, other) => (other.two_largest_losses > one.two_largest_losses ? other : one));
+  const [picked, setPicked] = useState();
+  const chosen = steps.includes(picked) ? picked : worst;
+  const groups = result.groups.length > 4 ? `${count(result.groups.length)} groups` : result.groups.join(", ");
+  const note = `${result.method === "span" ? "SPAN" : "VaR"}, as of ${moment(result.as_of, day, seconds)}. The ladder moves ${groups}.`;
+  return html`
+    ${result.left_out.length > 0 && html`<p class="banner bad"><${Mark} tone="bad" />Left out, since they are set aside: ${result.left_out.map((name) => html`<${Name}>${name}<//> `)}</p>`}
+    <div class="columns">
+      <${Panel} title="Steps" note=${note} more=${outdated && html`<${Badge} tone="warn">The question has changed<//>`}>
+        <${Steps} steps=${steps} chosen=${chosen} onChoose=${setPicked} />
+      <//>
+      <${Participants} result=${result} step=${chosen} />
+    </div>
+  `;
+}
+
+export function Stress({ overview, day }) {
+  const [form, setForm] = useState(USUAL);
+  const [{ result, error, busy, asked }, setOutcome] = useState({});
+  const asking = useRef();
+  useEffect(() => () => asking.current?.abort(), []);
+  if (!isCurrent(overview)) return html`<${Empty}>A stress test works on the current day's books.<//>`;
+
+  const bind = (field) => ({ value: form[field], onValue: (value) => setForm((old) => ({ ...old, [field]: value })) });
+  async function submit(event) {
+    event.preventDefault();
+    if (busy) return;
+    setOutcome({ result, asked, busy: true });
+    asking.current = new AbortController();
+    try {
+      const signal = AbortSignal.any([asking.current.signal, AbortSignal.timeout(PATIENCE_MS)]);
+      setOutcome({ result: await request("api/stress", { body: questionOf(form), signal }), asked: form });
+    } catch (failure) {
+      setOutcome({ error: failure });
+    }
+  }
+  return html`
+    <${Panel} title="Stress test" note="Every participant under further moves, with options repriced in full." more=${html`<${Badge} tone="calm">Not official<//>`}>
+      <form class="form" onSubmit=${submit}>
+        <div class="fields wrapping">
+          <${Field} label="Groups"><${Input} placeholder="All, or such as NK225, TOPIX" ...${bind("groups")} /><//>
+          <${Field} label="From, %"><${Input} required ...${SIGNED} ...${bind("from")} /><//>
+          <${Field} label="To, %"><${Input} required ...${SIGNED} ...${bind("to")} /><//>
+          <${Field} label="Step, %"><${Input} required ...${DECIMAL} ...${bind("step")} /><//>
+          <${Field} label="Volatility, points"><${Input} required ...${NUMBERS} ...${bind("volatility")} /><//>
+          <${Field} label="Days of history"><${Input} placeholder="YYYY-MM-DD" ...${DATES} ...${bind("days")} /><//>
+          <${Choice} label="Starting from" choices=${[["live", "Latest prices"], ...runsMade(overview)]} ...${bind("run")} />
+          <button class="primary" aria-disabled=${busy}>${busy ? "Working…" : "Run the test"}</button>
+        </div>
+        <${Problem} error=${error} />
+      </form>
+    <//>
+    ${result && html`<${Outcome} result=${result} day=${day} outdated=${asked !== form} />`}
+  `;
+}
