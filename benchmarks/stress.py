@@ -27,9 +27,12 @@ _LADDER = StressRequest()
 
 
 async def measure(lab: Lab) -> Figures:
-    day = _day(lab, "span")
-    morning = Morning(day)
-    figures = {"span": _timed(morning, lab.sizes.rounds), "var": _timed(Morning(_day(lab, "var")), 1)}
+    morning = Morning(_many_participants(_simulated(lab, "span")))
+    figures = {
+        "span": _timed(Morning(_simulated(lab, "span")), lab.sizes.rounds),
+        "span_many_participants": _timed(morning, lab.sizes.rounds),
+        "var": _timed(Morning(_simulated(lab, "var")), 1),
+    }
     alone_s, beside_s = [], []
     for _ in range(lab.sizes.rounds):
         alone_s.append(await _calls_s(lab, morning, is_stressed=False))
@@ -50,8 +53,10 @@ def _timed(morning: Morning, rounds: int) -> Figures:
     called = sum(each.shortfall for each in morning.arithmetic().shortfalls())
     require(result.now.total_call == called, "with no shock, the calls are not those of the 11:00 run")
     sought = sum(bool(move) for first in result.first_calls for move in (first.fall, first.rise))
-    note(f"{result.method}: {len(result.steps)} steps in {median(ladder_s):.2f} s")
-    note(f"{result.method}: {median(whole_s):.2f} s with the search for {sought} first calls")
+    note(
+        f"{result.method}, {len(result.now.participants)} participants: 21 steps in {median(ladder_s):.2f} s"
+    )
+    note(f"  and in {median(whole_s):.2f} s with the search for {sought} first calls")
     return {
         "participants": len(result.now.participants),
         "first_calls_sought": sought,
@@ -62,11 +67,13 @@ def _timed(morning: Morning, rounds: int) -> Figures:
     }
 
 
-def _day(lab: Lab, method: MarginMethod) -> SimulatedDay:
+def _simulated(lab: Lab, method: MarginMethod) -> SimulatedDay:
+    return simulate_day(Plan(1, lab.sizes.accounts, POSITIONS_PER_ACCOUNT, lab.sizes.instruments, 0, method))
+
+
+def _many_participants(day: SimulatedDay) -> SimulatedDay:
     """Most participants have room, each a different amount, which is the most work for the search."""
-    sizes, random = lab.sizes, np.random.default_rng(1)
-    day = simulate_day(Plan(1, sizes.accounts, POSITIONS_PER_ACCOUNT, sizes.instruments, 0, method))
-    accounts = _shared_out(day.start.books.accounts)
+    random, accounts = np.random.default_rng(1), _shared_out(day.start.books.accounts)
 
     def with_deposits(deposits: dict[str, int]) -> SimulatedDay:
         rows = [

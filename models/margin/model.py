@@ -45,7 +45,10 @@ class MarginModel:
     An account's figures depend on its own positions alone, to the yen, however accounts are batched.
     """
 
-    def __init__(self, market: Market, valuation: Valuation, method: MarginMethod) -> None:
+    def __init__(
+        self, market: Market, valuation: Valuation, method: MarginMethod, held: Flags | None = None
+    ) -> None:
+        """With `held` it reprices only those market rows, and serves only books that hold no other."""
         self.market, self.valuation, self.method = market, valuation, method
         layout = layout_of(market)
         self.group_methods: list[GroupMethod] = group_methods(market, method)
@@ -57,6 +60,7 @@ class MarginModel:
         self._parts: list[ScanRisk | HistoricalRisk] = []
         for kind in sorted(set(self.group_methods)):
             covered = np.equal(self.group_methods, kind)[layout.group] & ~self._is_unmarginable
+            covered = covered if held is None else covered & held
             if kind != "historical":
                 self._parts.append(ScanRisk(market, valuation, covered, kind))
             elif covered.any() and market.reference.scenarios:

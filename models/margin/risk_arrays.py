@@ -20,9 +20,9 @@ class RiskArrays(Struct, frozen=True):
     deltas: Floats  # of one contract, before the delta scaling factor
 
 
-def span_risk_arrays(market: Market, valuation: Valuation) -> RiskArrays:
-    """SPAN's 16 scenarios."""
-    grid, terms = span_grid(market.rulebook), option_terms(market)
+def span_risk_arrays(market: Market, valuation: Valuation, terms: OptionTerms | None = None) -> RiskArrays:
+    """SPAN's 16 scenarios. If `terms` are given, options outside them stay NaN."""
+    grid, terms = span_grid(market.rulebook), terms or option_terms(market)
     option_losses, option_deltas = _repriced(market, valuation, grid, terms)
     return RiskArrays(_losses(market, grid, terms, option_losses), _deltas(market, terms, option_deltas))
 

@@ -30,12 +30,12 @@ class ScanRisk:
     ) -> None:
         self._method = method
         self._layout = layout = layout_of(market)
+        terms = option_terms(market)
+        terms = terms.take(covered[terms.rows])
         if method == "span":
-            self._grid, arrays = span_grid(market.rulebook), span_risk_arrays(market, valuation)
+            self._grid, arrays = span_grid(market.rulebook), span_risk_arrays(market, valuation, terms)
         else:
-            terms = option_terms(market)
-            self._grid = preset_grid(market.rulebook)
-            arrays = preset_risk_arrays(market, valuation, terms.take(covered[terms.rows]))
+            self._grid, arrays = preset_grid(market.rulebook), preset_risk_arrays(market, valuation, terms)
         has_minimum = layout.is_option & ~layout.is_fixed & (method == "span")
         spread_groups, spread_terms = _spreads_in_order(market)
         self._tables = ScanTables(

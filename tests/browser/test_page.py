@@ -95,6 +95,38 @@ def test_what_if_shows_margin_before_and_after(closed):
     assert amounts(row(closed, "Mark-to-market"))[2] == pytest.approx(-600 * 1000 * 3140, rel=0.01)
 
 
+def test_the_stress_view_says_who_is_called_and_whose_losses_are_largest(closed):
+    def run():
+        closed.get_by_role("button", name="Run the test").click()
+
+    go(closed, "Stress")
+    closed.get_by_label("Groups").fill("NK255")
+    run()
+    expect(closed.get_by_role("alert")).to_contain_text("no group 'NK255' is listed")
+    closed.get_by_label("Groups").fill("NK225")
+    closed.get_by_label("From, %").fill("-100")
+    run()
+    expect(closed.get_by_role("alert")).to_contain_text("more than −100%")
+
+    closed.get_by_label("From, %").fill("-10")
+    closed.get_by_label("Days of history").fill("2024-08-02")
+    run()
+    steps = panel(closed, "Steps")
+    expect(steps.get_by_role("button")).to_have_count(1 + 21 + 1)
+    expect(closed.get_by_text("Not official")).to_be_visible()
+    expect(panel(closed, "Participants: −10%")).to_contain_text(f"Largest losses: {MARKUP_PARTICIPANT} and")
+    expect(row(panel(closed, "Participants: −10%")).nth(1)).to_contain_text(re.compile("<b>P&Q</b>.*no move"))
+    call, _, loss = amounts(row(panel(closed, "Participants: −10%"), MARKUP_PARTICIPANT))
+    assert call - loss == 1000 * 1_620_000  # it has deposited nothing, so the rest of the call is its margin
+
+    steps.get_by_role("button", name="Now").click()
+    _, _, loss_now = amounts(row(panel(closed, "Participants: Now"), MARKUP_PARTICIPANT))
+    # 1,000 contracts of 1,000 yen a point lose a tenth of about 31,400.
+    assert loss - loss_now == pytest.approx(1000 * 1000 * 3140, rel=0.01)
+    closed.get_by_label("Step, %").fill("5")
+    expect(closed.get_by_text("The question has changed")).to_be_visible()
+
+
 def test_an_override_needs_a_reason_and_a_token_and_a_rerun_withdraws_calls(closed):
     def confirm(token):
         closed.get_by_label("Operator's token").fill(token)

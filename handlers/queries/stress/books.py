@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from handlers.queries.scene import Scene
-from models.margin import MarginModel, margin_model
+from models.columns import Flags
+from models.margin import MarginModel
 from models.margin.close_out import losses_beyond_collateral
 from models.margin.layout import layout_of
 from models.margin.reports import rows_of
@@ -28,13 +29,11 @@ class StressedBooks:
         self._scenes = [scene for scene in scenes if len(scene.accounts)]
         self._go_on = go_on
         self._parts: dict[str, Scene] = {}
+        self._held: dict[int, Flags] = {}  # by the id of a scene, each of which is kept
 
     def groups_held(self, *, options_only: bool = False) -> list[str]:
         layout = layout_of(self.model.market)
-        held = np.zeros(len(layout.group), np.bool_)
-        for scene in self._scenes:
-            held[scene.positions.indices] = True
-        counted = held & (layout.is_option | (not options_only))
+        counted = self._held_in(self._scenes) & (layout.is_option | (not options_only))
         return [layout.groups[number] for number in np.unique(layout.group[counted]).tolist()]
 
     def under(
@@ -43,19 +42,26 @@ class StressedBooks:
         """By participant: of all, or at least of those named."""
         self._go_on()
         market, model = self.model.market, self.model
+        scenes = self._scenes if participants is None else list(self._holding(participants))
         if moving := [shock for shock in shocks if shock.price_change or shock.volatility_change]:
-            model = margin_model(
-                market, shocked(market, model.valuation, moving, self.as_of_us), model.method
-            )
-        scenes = self._scenes if participants is None else self._holding(participants)
+            moved = shocked(market, model.valuation, moving, self.as_of_us)
+            model = MarginModel(market, moved, model.method, self._held_in(scenes))
         return {each.exposure.participant: each for scene in scenes for each in _outcomes(scene, model)}
+
+    def _held_in(self, scenes: list[Scene]) -> Flags:
+        held = np.zeros(len(self.model.market.contracts), np.bool_)
+        for scene in scenes:
+            if id(scene) not in self._held:
+                self._held[id(scene)] = np.bincount(scene.positions.indices, minlength=len(held)) > 0
+            held |= self._held[id(scene)]
+        return held
 
     def _holding(self, participants: Collection[str]) -> Iterator[Scene]:
         """Where most of a shard is wanted, it is quicker to take all of it."""
         for scene in self._scenes:
             names = scene.accounts.participants
             wanted = [name for name in names if name in participants]
-            if 2 * len(wanted) > len(names):
+            if 4 * len(wanted) > 3 * len(names):
                 yield scene
                 continue
             for name in wanted:

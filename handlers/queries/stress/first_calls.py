@@ -12,7 +12,7 @@ from handlers.queries.stress.books import Outcome
 
 # Tried beside the ladder's own steps, and only for those who have not been called yet.
 STRIDES = {-1: (0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.9), 1: (0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0)}
-_GUESSES = 4  # then it halves, so that a sharp bend costs only a few more tries
+_GUESSES = 2  # then it halves, so that a sharp bend costs only a few more tries
 _NOISE = 1e-9
 
 Try = Callable[[float, Collection[str]], dict[str, Outcome]]
@@ -43,6 +43,7 @@ class _Stride:
         return round(min(max(guess, first), last) * resolution, 10)
 
     def narrow(self, size: float, outcome: Outcome) -> None:
+        self.tries += 1
         if outcome.exposure.call:
             self.far, self.far_excess = size, outcome.excess
         else:
@@ -64,13 +65,15 @@ def first_called(
         for name in [name for name in uncalled if outcomes[name].exposure.call]:
             strides[name] = _Stride(near, uncalled.pop(name).excess, size, outcomes[name].excess)
         uncalled, near = {name: outcomes[name] for name in uncalled}, size
-    for name, stride in strides.items():
-        while (guess := stride.next_size(resolution)) is not None:
-            stride.tries += 1
-            # Repricing is the cost, so one try serves everyone whose stride it falls in.
-            sharing = {other for other, each in strides.items() if each.near < guess < each.far}
-            outcomes = try_move(sign * guess, sharing)
-            for other in sharing:
-                strides[other].narrow(guess, outcomes[other])
-        found[name] = sign * stride.far
-    return found
+    _narrow(strides, lambda size, names: try_move(sign * size, names), resolution)
+    return found | {name: sign * stride.far for name, stride in strides.items()}
+
+
+def _narrow(strides: dict[str, _Stride], try_size: Try, resolution: float) -> None:
+    """Largest first: one that is called at its guess then shares the next try with those below it."""
+    while guesses := {name: size for name, each in strides.items() if (size := each.next_size(resolution))}:
+        size = max(guesses.values())
+        names = {name for name, guess in guesses.items() if guess == size}
+        outcomes = try_size(size, names)
+        for name in names:
+            strides[name].narrow(size, outcomes[name])

@@ -4,13 +4,13 @@ import { isCurrent } from "../assessment.js";
 import { count, moment, NONE, seconds, sentence, signedPercent, yen } from "../format.js";
 import { html, useEffect, useRef, useState } from "../html.js";
 import { Badge, Empty, explained, Mark, Name, Panel, Problem } from "../parts/basics.js";
-import { Choice, DECIMAL, Field, Input, plainNumber, SIGNED } from "../parts/fields.js";
+import { Checkbox, Choice, DECIMAL, Field, Input, plainNumber, SIGNED } from "../parts/fields.js";
 import { runsMade } from "../parts/runs.js";
 import { figure, Table } from "../parts/table.js";
 
 const MOST_STEPS = 200;
 const PATIENCE_MS = 15 * 60 * 1000; // VaR reprices every option in every scenario at every step
-const USUAL = { run: "live", groups: "", from: "-10", to: "10", step: "1", volatility: "0", days: "" };
+const USUAL = { run: "live", groups: "", from: "-10", to: "10", step: "1", volatility: "0", days: "", firstCalls: true };
 const listOf = (pattern, title) => ({ pattern: String.raw`\s*${pattern}(\s*,\s*${pattern})*\s*`, title });
 const NUMBERS = listOf(SIGNED.pattern, "Numbers such as 0, 10");
 const DATES = listOf(String.raw`\d{4}-\d\d-\d\d`, "Dates such as 2024-08-05, 2025-04-07");
@@ -32,6 +32,7 @@ const questionOf = (form) => ({
   price_changes: ladder(form),
   volatility_changes: items(form.volatility).map((points) => Number(points) / 100),
   days: items(form.days),
+  first_calls: form.firstCalls,
 });
 
 const atLeast = (amount, incomplete) => (amount == null ? "unknown" : incomplete ? `at least ${yen(amount)}` : amount ? yen(amount) : NONE);
@@ -55,7 +56,6 @@ function Steps({ steps, chosen, onChoose }) {
     figure("Calls", (step) => atLeast(step.total_call, step.incomplete)),
     figure("Loss beyond collateral", (step) => atLeast(step.total_loss_beyond_collateral, step.incomplete)),
     figure("Two largest losses", (step) => html`<${Bar} amount=${step.two_largest_losses} largest=${largest} incomplete=${step.incomplete} />`),
-    { title: "Whose", cell: (step) => step.two_largest.map((name, place) => html`${place > 0 && ", "}<${Name}>${name}<//>`) },
   ];
   return html`<${Table} columns=${columns} rows=${steps} chosen=${chosen} />`;
 }
@@ -63,26 +63,27 @@ function Steps({ steps, chosen, onChoose }) {
 function Participants({ result, step }) {
   const volatility = step.volatility_change ?? result.request.volatility_changes[0];
   const firsts = new Map(result.first_calls.filter((first) => first.volatility_change === volatility).map((first) => [first.participant, first]));
-  const firstCalled = (way) => (row) => {
-    const move = firsts.get(row.participant)?.[way];
-    return move === 0 ? "no move" : signedPercent(move, 1);
-  };
+  function firstCalled(row) {
+    const { fall, rise } = firsts.get(row.participant);
+    if (row.call == null) return "unknown";
+    return fall === 0 ? "no move" : [fall, rise].filter(Boolean).map((move) => signedPercent(move, 1)).join(", ") || NONE;
+  }
   const rank = (row) => [row.call == null, row.loss_beyond_collateral, row.call].map(Number);
   const rows = step.participants.toSorted((a, b) => rank(b).map((value, place) => value - rank(a)[place]).find(Boolean) ?? 0);
   const columns = [
     { title: "Participant", cell: (row) => html`${explained(row.participant, { participant: row.participant, run: result.request.run })} ${row.incomplete && html`<${Badge} tone="bad">Incomplete<//>`}` },
-    figure("Deposited", (row) => yen(row.deposited)),
     figure("Call", (row) => atLeast(row.call, row.incomplete)),
+    figure("Deposited", (row) => yen(row.deposited)),
     figure("Loss beyond collateral", (row) => html`<b>${atLeast(row.loss_beyond_collateral, row.incomplete)}</b>`),
-    figure("First called: fall", firstCalled("fall")),
-    figure("Rise", firstCalled("rise")),
+    ...(firsts.size ? [figure("First called at", firstCalled)] : []),
   ];
+  const whose = step.two_largest.length ? html`Largest losses: ${step.two_largest.map((name, place) => html`${place > 0 && " and "}<${Name}>${name}<//>`)}` : "No loss goes beyond collateral";
   const [fall, rise] = result.search_reach.map((move) => signedPercent(move, 0));
   return html`
-    <${Panel} title=${`Participants: ${stepName(step)}`} note="Largest loss first">
+    <${Panel} title=${`Participants: ${stepName(step)}`} note=${whose}>
       ${step.warnings.map((warning) => html`<p class="banner warn"><${Mark} tone="warn" />${sentence(warning)}.</p>`)}
       <${Table} columns=${columns} rows=${rows} keyOf=${(row) => row.participant} empty="There is no participant." />
-      <p class="footnote">A first call is sought from ${fall} to ${rise} in the ladder's groups${volatility !== 0 && `, with volatility ${signedPercent(volatility, 1).replace("%", " points")}`}.</p>
+      <p class="footnote" hidden=${!firsts.size}>A first call is sought from ${fall} to ${rise} in the ladder's groups${volatility !== 0 && `, with volatility ${signedPercent(volatility, 1).replace("%", " points")}`}.</p>
     <//>
   `;
 }
@@ -126,7 +127,7 @@ export function Stress({ overview, day }) {
     }
   }
   return html`
-    <${Panel} title="Stress test" note="Every participant under further moves, with options repriced in full." more=${html`<${Badge} tone="calm">Not official<//>`}>
+    <${Panel} title="Stress test" note="Every participant under further moves, with options repriced in full. A loss is what closing out its book would cost, if it paid nothing more." more=${html`<${Badge} tone="calm">Not official<//>`}>
       <form class="form" onSubmit=${submit}>
         <div class="fields wrapping">
           <${Field} label="Groups"><${Input} placeholder="All, or such as NK225, TOPIX" ...${bind("groups")} /><//>
@@ -138,6 +139,7 @@ export function Stress({ overview, day }) {
           <${Choice} label="Starting from" choices=${[["live", "Latest prices"], ...runsMade(overview)]} ...${bind("run")} />
           <button class="primary" aria-disabled=${busy}>${busy ? "Working…" : "Run the test"}</button>
         </div>
+        <${Checkbox} label="Find the move at which each participant is first called" ...${bind("firstCalls")} />
         <${Problem} error=${error} />
       </form>
     <//>
