@@ -40,13 +40,12 @@ USUAL: dict[str, Benchmark] = {
     "cutoff": cutoff.measure,
     "var": var.measure,
     "jpx": jpx.measure,
-    "stress": stress.measure,
     "breach": breach.measure,
     "workers": workers.measure,
     "long-feed": long_feed.measure,
     "scale": scale.measure,
 }
-ALL = USUAL | {"dashboard": dashboard.measure, "takeover": takeover.measure}
+ALL = USUAL | {"stress": stress.measure, "dashboard": dashboard.measure, "takeover": takeover.measure}
 
 
 @click.command()
@@ -59,7 +58,7 @@ ALL = USUAL | {"dashboard": dashboard.measure, "takeover": takeover.measure}
     help="Written after each benchmark.  [default: build/bench.json, or build/bench-quick.json]",
 )
 def main(names: tuple[str, ...], quick: bool, rounds: int | None, out: Path | None) -> None:
-    """Run the benchmarks named, or all but dashboard and takeover. Keep the machine otherwise idle."""
+    """Run the benchmarks named, or all but stress, dashboard and takeover. Keep the machine idle."""
     gc.set_threshold(200_000)  # as in a worker
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it reports each retry on a new topic
     sizes = QUICK if quick else FULL

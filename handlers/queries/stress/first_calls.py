@@ -6,48 +6,46 @@ reports has been worked out in full. A call that comes and goes within one strid
 
 import math
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
 
 from handlers.queries.stress.books import Outcome
 
 # Tried beside the ladder's own steps, and only for those who have not been called yet.
-STRIDES = {-1: (0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.9), 1: (0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0)}
-_GUESSES = 2  # then it halves, so that a sharp bend costs only a few more tries
+STRIDES = (0.02, 0.05, 0.1, 0.15, 0.25, 0.5)
+_MOST_GUESSES = 10
 _NOISE = 1e-9
 
 Try = Callable[[float, Collection[str]], dict[str, Outcome]]
 
 
-@dataclass
 class _Stride:
     """A participant is not called at the size of move `near`, and is at `far`."""
 
-    near: float
-    near_excess: int
-    far: float
-    far_excess: int
-    tries: int = 0
+    def __init__(self, near: float, near_excess: int, far: float, far_excess: int) -> None:
+        self.near, self.far = near, far
+        self._tried = [(near, near_excess), (far, far_excess)]
 
     def next_size(self, resolution: float) -> float | None:
-        first, last = (
-            math.floor(self.near / resolution + _NOISE) + 1,
-            math.ceil(self.far / resolution - _NOISE) - 1,
-        )
+        first = math.floor(self.near / resolution + _NOISE) + 1
+        last = math.ceil(self.far / resolution - _NOISE) - 1
         if first > last:
             return None
-        # A requirement is nearly straight over a short stride.
-        share = (
-            -self.near_excess / max(self.far_excess - self.near_excess, 1) if self.tries < _GUESSES else 0.5
-        )
-        guess = math.ceil((self.near + share * (self.far - self.near)) / resolution)
-        return round(min(max(guess, first), last) * resolution, 10)
+        return round(min(max(math.ceil(self._guess() / resolution), first), last) * resolution, 10)
 
     def narrow(self, size: float, outcome: Outcome) -> None:
-        self.tries += 1
+        self._tried.append((size, outcome.excess))
         if outcome.exposure.call:
-            self.far, self.far_excess = size, outcome.excess
+            self.far = size
         else:
-            self.near, self.near_excess = size, outcome.excess
+            self.near = size
+
+    def _guess(self) -> float:
+        """A requirement is nearly straight between two close moves. Where that fails, this halves."""
+        (one, one_excess), (other, other_excess) = self._tried[-2:]
+        if one_excess != other_excess and len(self._tried) < _MOST_GUESSES:
+            crossing = other - other_excess * (other - one) / (other_excess - one_excess)
+            if self.near < crossing <= self.far:
+                return crossing
+        return (self.near + self.far) / 2
 
 
 def first_called(
@@ -58,7 +56,7 @@ def first_called(
     uncalled = {name: each for name, each in known[0].items() if each.exposure.call == 0}
     strides: dict[str, _Stride] = {}
     near = 0.0
-    for size in sorted({*STRIDES[sign], *(abs(move) for move in known if move * sign > 0)}):
+    for size in sorted({*STRIDES, *(abs(move) for move in known if move * sign > 0)}):
         if not uncalled:
             break
         outcomes = known.get(sign * size) or try_move(sign * size, uncalled)

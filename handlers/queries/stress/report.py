@@ -42,8 +42,8 @@ def stress(
             for first in _first_calls(books, groups, change, ladders[change], request.resolution)
         ),
         search_reach=(
-            min([-STRIDES[-1][-1], *request.price_changes]),
-            max([STRIDES[1][-1], *request.price_changes]),
+            min([-STRIDES[-1], *request.price_changes]),
+            max([STRIDES[-1], *request.price_changes]),
         ),
         left_out=tuple(sorted(left_out)),
     )

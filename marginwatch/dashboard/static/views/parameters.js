@@ -32,7 +32,7 @@ const lines = (line) => (row) => Object.keys({ ...row.old, ...row.new, ...row.ke
 
 const CHANGE_COLUMNS = [
   { title: "Group", order: "name", cell: (row) => html`<b>${row.group}</b><div class="note">${words(row.reason)}</div><div class="note">from ${date(row.effective_on)}</div>` },
-  { title: "Parameter", cell: lines(words) },
+  { title: "Parameter", cell: lines((name, _old, _new, row) => (row.warnings?.[name] ? html`<abbr title=${row.warnings[name]}>${words(name)} ▲</abbr>` : words(name))) },
   figure("Old", lines((_, old) => price(old))),
   figure("New", lines((_, old, fresh) => (old === fresh ? price(fresh) : html`<b>${price(fresh)}</b>`))),
   figure("Change", lines((name, old, fresh, row) => {
