@@ -8,10 +8,13 @@ from scipy.sparse import csr_array, eye_array
 
 from benchmarks.lab import Figures, Lab, note, require, seconds_of, summary
 from benchmarks.morning import Morning, large_day
-from models.columns import Floats
+from models.columns import Floats, round_yen
 from models.margin import margin_model
 from models.margin.historical_losses import HistoricalLosses
+from models.margin.layout import layout_of
+from models.margin.risk_arrays import parameter_by_group, span_risk_arrays
 from models.market import Market
+from models.valuation import Valuation
 
 _PLAIN_ACCOUNTS_AT_ONCE = 1000
 
@@ -23,20 +26,44 @@ async def measure(lab: Lab) -> Figures:
     # Both sides start with every option repriced in every scenario.
     losses = HistoricalLosses(market, valuation, np.ones(size, np.bool_)).of(eye_array(size, format="csr"))
     model = margin_model(market, valuation)
+    by_month = _deltas_by_month(market, valuation)
+
+    def plain_risks() -> Floats:
+        return _plain(market, positions, losses) + _spread_charges(market, positions @ by_month)
+
     require(
-        np.allclose(model.margins(positions).risk, _plain(market, positions, losses), rtol=1e-12, atol=1),
+        np.allclose(model.margins(positions).risk, plain_risks(), rtol=1e-12, atol=1),
         "VaR differs from plain numpy's by over a yen",
     )
     ours, plain = [], []
     for _ in range(lab.sizes.rounds):
         ours.append(accounts / seconds_of(lambda: model.margins(positions)))
-        plain.append(accounts / seconds_of(lambda: _plain(market, positions, losses)))
+        plain.append(accounts / seconds_of(plain_risks))
     note(f"ours {median(ours):,.0f} accounts a second, plain numpy {median(plain):,.0f}")
     return {
         "scenarios": losses.shape[1],
         "accounts_per_s": {"ours": summary(ours), "numpy": summary(plain)},
         "ratio": median(ours) / median(plain),
     }
+
+
+def _deltas_by_month(market: Market, valuation: Valuation) -> Floats:
+    layout = layout_of(market)
+    deltas = np.zeros((len(layout.month), len(layout.months)))
+    deltas[np.arange(len(deltas)), layout.month] = (
+        span_risk_arrays(market, valuation).deltas * layout.delta_scale
+    )
+    return deltas
+
+
+def _spread_charges(market: Market, month_deltas: Floats) -> Floats:
+    """The simulated scenarios move all of a group's months alike."""
+    starts = layout_of(market).first_month[:-1]
+    long, short = (np.add.reduceat((sign * month_deltas).clip(0), starts, axis=1) for sign in (1, -1))
+    charges: Floats = round_yen(
+        np.minimum(long, short) * parameter_by_group(market, "intra_spread_charge", blank=0)
+    ).sum(axis=1)
+    return charges
 
 
 def _plain(market: Market, positions: csr_array, losses: Floats) -> Floats:

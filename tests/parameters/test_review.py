@@ -123,6 +123,12 @@ def test_a_day_is_stored_under_the_names_that_the_methods_read():
     assert after["NK225"][THURSDAY] == 38_000 and FRIDAY not in before["NK225"]
 
 
+def test_trimming_keeps_the_rulebooks_stress_days_and_the_day_before_each():
+    old = {date(2011, 3, day): Decimal(9_000 + day) for day in (11, 14, 15, 16)}
+    trimmed = extended({"NK225": old | wandering(30_000, 1)}, market(day=FRIDAY), {}, {}, {})
+    assert [day.day for day in trimmed["NK225"] if day.year == 2011] == [14, 15]
+
+
 def test_trimming_bounds_the_history_and_changes_no_parameter():
     columns = [wandering(70_000, seed, 2000) for seed in range(6)]
     for column in columns:
