@@ -2,10 +2,9 @@
 
 from decimal import Decimal
 
-import numpy as np
 from msgspec import Struct, field
 
-from models.columns import Ints
+from models.columns import Ints, no_ints
 from models.events.margins import AccountKind
 from models.messages import Classification
 
@@ -37,18 +36,14 @@ class Holding(Struct, frozen=True, array_like=True, gc=False):
     classification: Classification | None = None
 
 
-def _no_rows() -> Ints:
-    return np.zeros(0, np.int64)
-
-
 class PositionRows(Struct, frozen=True):
     """Net positions; `account` and `instrument` index the two lists of names."""
 
     accounts: list[str] = []
     instruments: list[str] = []
-    account: Ints = field(default_factory=_no_rows)
-    instrument: Ints = field(default_factory=_no_rows)
-    net: Ints = field(default_factory=_no_rows)
+    account: Ints = field(default_factory=no_ints)
+    instrument: Ints = field(default_factory=no_ints)
+    net: Ints = field(default_factory=no_ints)
 
 
 class AccountReference(Struct, frozen=True):

@@ -129,7 +129,7 @@ _ROLES = (
         ),
     ),
     Role("live", (Grant(READ, _STATE), Grant(WRITE, (topics.PROJECTIONS,)))),
-    *(Role(name, (Grant(READ, _STATE),)) for name in ("explain", "what-if", "export-span")),
+    *(Role(name, (Grant(READ, _STATE),)) for name in ("explain", "what-if", "stress", "export-span")),
     Role("deliveries", ()),  # it uses Redis alone
     Role(
         "doctor",

@@ -25,6 +25,7 @@ def realised_at_close(
 ) -> dict[str, int]:
     """By customer: the part of its unrealised profit that came from positions since closed."""
     market, accounts = standing.market, standing.accounts
+    assert standing.cost is not None
     stays = np.array([contract.name not in expiring for contract in market.contracts], np.bool_)
     has_changed = (np.diff(standing.cost.indptr) > 0) | (abs(standing.opening) @ ~stays > 0)
     rows = np.flatnonzero(has_changed & accounts.is_kind("customer"))

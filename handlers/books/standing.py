@@ -31,7 +31,6 @@ class Standing:
     accounts: AccountColumns
     opening: csr_array
     traded: csr_array  # today's fills, net
-    cost: csr_array  # of those fills: contracts × price units
     paid: Floats  # for those fills, at their own prices, less anything received at expiry
     positions: csr_array  # what is margined
     unlisted: dict[int, dict[str, int]]  # account -> name -> net, for what the market lacks
@@ -39,6 +38,7 @@ class Standing:
     holdings: dict[int, list[Holding]]
     add_on: Ints
     holiday_add_on: Ints
+    cost: csr_array | None = None  # of the fills, in contracts × price units; only the carry needs it
 
     def mark_to_market(self, valuation: Valuation) -> tuple[Ints, Flags]:
         """A gain is positive. The flags mark accounts for which a price is lacking."""
@@ -69,7 +69,6 @@ class Standing:
             accounts=AccountColumns([self.accounts.accounts[row] for row in listed]),
             opening=self.opening[rows],
             traded=self.traded[rows],
-            cost=self.cost[rows],
             paid=self.paid[rows],
             positions=self.positions[rows],
             unlisted={new: self.unlisted[old] for new, old in enumerate(listed) if old in self.unlisted},

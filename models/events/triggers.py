@@ -75,7 +75,9 @@ class ParameterChange(Event):
     new_count: Count = None
     kept: Causes = Field(default={}, description="Parameter -> why it could not be recalculated.")
     kept_count: Count = None
-    warnings: Causes = Field(default={}, description="Parameter -> what to know about its new value.")
+    warnings: Annotated[dict[str, str], AtMost(6)] = Field(
+        default={}, description="Parameter -> what to know about its new value."
+    )
     warnings_count: Count = None
 
 

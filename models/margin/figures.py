@@ -1,9 +1,9 @@
 """Requirements for each account and each clearing participant, as columns of whole yen."""
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 
-from models.columns import Flags, Ints
+from models.columns import Flags, Ints, no_flags, no_ints
 from models.margin.accounts import AccountColumns
 from models.margin.collateral import CollateralColumns
 from models.margin.model import AccountRisk
@@ -21,11 +21,12 @@ class AccountFigures(Struct, frozen=True):
     delivery_margin: Ints
     requirement: Ints  # daily: what must be deposited; otherwise: the need
     deposited: Ints
-    least_requirement: Ints  # the requirement, without an omnibus account's incomplete members
-    lacking: Ints  # that less the deposit, at least 0; 0 where it is unbounded
+    lacking: Ints  # the least requirement less the deposit, at least 0; 0 where it is unbounded
     incomplete: Flags  # its risk and requirement mean nothing
-    unbounded: Flags  # nor does its least requirement
     unmarked: Flags  # nor does its mark-to-market
+    # The requirement without an omnibus account's incomplete members, and where not even that is known.
+    least_requirement: Ints = field(default_factory=no_ints)
+    unbounded: Flags = field(default_factory=no_flags)
 
 
 class ParticipantFigures(Struct, frozen=True):
@@ -38,7 +39,8 @@ class ParticipantFigures(Struct, frozen=True):
     deposited: Ints
     shortfall: Ints
     incomplete_accounts: Ints  # where there are any, the requirement and shortfall are the least they can be
-    unbounded: Flags  # the house account is incomplete before the daily run, so not even that is known
+    # The house account is incomplete before the daily run, so not even that is known.
+    unbounded: Flags = field(default_factory=no_flags)
 
 
 def account_figures(

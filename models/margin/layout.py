@@ -1,9 +1,9 @@
 """Where each contract sits for margining: its group, and its month within that group."""
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 
-from models.columns import Flags, Floats, Ints
+from models.columns import Flags, Floats, Ints, no_flags
 from models.contracts import Contract
 from models.margin.expiry import is_fixed
 from models.market import Market, kept_with_market
@@ -11,17 +11,18 @@ from models.market import Market, kept_with_market
 
 class Layout(Struct, frozen=True):
     groups: list[str]
-    months: list[str]  # each group's in turn, nearest first
     # By market row:
     group: Ints  # indexes `groups`
     month: Ints  # numbers every group's months in one run
     delta_scale: Floats
     is_option: Flags
     on_future: Flags  # an option on a future
-    is_fixed: Flags  # its final price is set, so it carries no risk and hedges nothing
     # By group:
     first_month: Ints  # a group's months end where the next group's begin, so there is one entry more
     delivery_month: Ints  # -1 where no future is listed
+    months: list[str] = []  # by month: each group's in turn, nearest first
+    # By market row: its final price is set, so it carries no risk and hedges nothing.
+    is_fixed: Flags = field(default_factory=no_flags)
 
 
 @kept_with_market

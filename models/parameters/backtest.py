@@ -51,9 +51,9 @@ class Backtest:
     trials: list[Trial] = field(default_factory=list)
     triggers: list[TriggerDay] = field(default_factory=list)
     reviews: int = 0
-    methods: Counter[str] = field(default_factory=Counter)  # how many of them each made
     # The reviews, after the first that gave a range, that could not be made.
     missed: dict[date, str] = field(default_factory=dict)
+    methods: Counter[str] = field(default_factory=Counter)  # how many reviews each made
 
     def coverage(self, sign: int = 0) -> float:
         """The share of days within the range: either way (0), or counting only rises (1) or falls (-1)."""

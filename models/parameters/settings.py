@@ -98,7 +98,7 @@ class MarketRules(_Table):
     long_period: Period
     ratio_period: Period
     short_option_share: Share
-    largest_step: Factor
+    largest_step: Factor = 4
 
 
 class GroupRules(_Table):
@@ -139,14 +139,14 @@ class StressRules(_Table):
 
 class ScenarioRules(_Table):
     holding_days: Count
-    least_month_days: Count
     stress_days: tuple[date, ...]
+    least_month_days: Count = 120
 
 
 class HistoryCheck(_Table):
-    largest_volatility_step: Factor
-    longest_standstill_days: Annotated[Count, Field(gt=1)]
-    accepted: tuple[Annotated[str, AfterValidator(_checked_accepted)], ...]
+    largest_volatility_step: Factor = 4
+    longest_standstill_days: Annotated[Count, Field(gt=1)] = 40
+    accepted: tuple[Annotated[str, AfterValidator(_checked_accepted)], ...] = ()
 
 
 class Settings(_Table):
@@ -166,7 +166,7 @@ class Settings(_Table):
     groups: dict[str, GroupRules]
     stress: StressRules
     scenarios: ScenarioRules
-    history_check: HistoryCheck
+    history_check: HistoryCheck = HistoryCheck()
 
     def of_group(self, code: str) -> GroupRules:
         """A family member's own row is laid over its family's."""

@@ -19,7 +19,7 @@ from tests.support.flows import (
     heartbeat,
     tick,
 )
-from tests.support.histories import flat
+from tests.support.histories import accepting, flat
 from tests.support.markets import parameters
 
 AFTER_THE_HOLIDAY = date(2024, 8, 13)
@@ -40,6 +40,7 @@ def closed_at(value, day=MONDAY, in_force=1_000_000, days_of_history=1250):
         instruments=[INSTRUMENTS[0], INSTRUMENTS[2]],
         groups=[parameters("NK225", price_scan_range=in_force, previous_close=30_000), GROUPS[2]],
         history={"NK225": flat(30_000, days_of_history, eve), "NKVI": flat(20, days_of_history, eve)},
+        rulebook_overlay=accepting(["NK225", "NKVI"]),
     )
 
 
