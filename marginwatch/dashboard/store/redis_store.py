@@ -29,6 +29,7 @@ class Selection:
     search: str = ""
     participant: str | None = None
     kinds: Sequence[str] = ()
+    within: frozenset[str] | None = None  # only these participants' rows
 
 
 class Store:
@@ -96,8 +97,8 @@ class Store:
         total, names = await self._names(shelf, selection, offset, limit)
         return total, [row async for rows in self._read(shelf, names) for row in rows]
 
-    async def everything(self, shelf: Shelf[Row]) -> list[Row]:
-        return (await self.page(shelf, Selection()))[1]
+    async def everything(self, shelf: Shelf[Row], within: frozenset[str] | None = None) -> list[Row]:
+        return (await self.page(shelf, Selection(within=within)))[1]
 
     async def chunks(self, shelf: Shelf[Row], selection: Selection) -> AsyncIterator[list[Row]]:
         """Every matching row, a few at a time, so that other requests are served meanwhile."""
@@ -107,17 +108,41 @@ class Store:
     async def find(self, shelf: Shelf[Row], identities: Sequence[tuple[str, ...]]) -> list[Row]:
         return [row async for rows in self._read(shelf, [*map(row_name, identities)]) for row in rows]
 
-    async def count(self, shelf: Shelf[Any]) -> int:
+    async def count(self, shelf: Shelf[Any], within: frozenset[str] | None = None) -> int:
+        if within is not None:
+            return (await self._names(shelf, Selection(within=within), 0, 0))[0]
         return int(await self.redis.zcard(self._key(shelf, BY_NAME)))
 
-    async def count_kinds(self, shelf: Shelf[Any]) -> dict[str, int]:
+    async def count_kinds(self, shelf: Shelf[Any], within: frozenset[str] | None = None) -> dict[str, int]:
+        if within is not None:
+            await self.count(shelf, within)
+            return {
+                kind: (await self._names(shelf, Selection(kinds=[kind], within=within), 0, 0))[0]
+                for kind in shelf.table.kinds
+            }
         pipeline = self.redis.pipeline()
         for place in range(len(shelf.table.kinds)):
             pipeline.zcount(self._key(shelf, "kind"), place, place)
         return dict(zip(shelf.table.kinds, await pipeline.execute(), strict=True))
 
-    async def sum_of(self, shelf: Shelf[Any], order: str) -> int:
+    async def sum_of(self, shelf: Shelf[Any], order: str, within: frozenset[str] | None = None) -> int:
+        if within is not None:
+            rows = await self.everything(shelf, within)
+            return int(sum(max(0, shelf.table.sorts[order](row)) for row in rows))
         return int(await self._sum([self._key(shelf, order)]))
+
+    async def count_arrived(self, shelf: Shelf[Any], through: int) -> int:
+        """Rows of a `newest_first` table whose arrival is at most `through`."""
+        return int(await self.redis.zcount(self._key(shelf, "arrival"), "-inf", through))
+
+    async def last_arrival(self, shelf: Shelf[Any]) -> int:
+        last: Any = await self.redis.zrange(self._key(shelf, "arrival"), -1, -1, withscores=True)
+        return int(last[0][1]) if last else 0
+
+    async def position_now(self) -> str:
+        """Just before this millisecond by Redis's clock. It tells nothing of earlier events."""
+        seconds, microseconds = await self.redis.time()
+        return f"{seconds * 1000 + microseconds // 1000 - 1}-{2**64 - 1}"
 
     async def last_announced(self) -> str:
         entries: Any = await self.redis.xrevrange(self._root + "stream", count=1)
@@ -138,7 +163,10 @@ class Store:
     async def _names(
         self, shelf: Shelf[Any], selection: Selection, offset: int, limit: int
     ) -> tuple[int, list[str]]:
+        if selection.within is not None and not shelf.table.by_participant:
+            raise ValueError(f"{shelf.table.name} is not kept by participant")
         query = {
+            "within": selection.within is not None and [row_name((name,)) for name in selection.within],
             "descending": selection.descending,
             "words": [row_name((word,))[2:-1] for word in selection.search.split()],
             "ending": "" if selection.participant is None else row_name((selection.participant,)),

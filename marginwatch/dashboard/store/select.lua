@@ -3,7 +3,7 @@ local index, kinds = KEYS[1], KEYS[2]
 local query = cjson.decode(ARGV[1])
 local range = query.descending and 'ZREVRANGE' or 'ZRANGE'
 
-if #query.words == 0 and query.ending == '' and #query.kinds == 0 then
+if #query.words == 0 and query.ending == '' and #query.kinds == 0 and not query.within then
   local names = query.limit == 0 and {} or redis.call(range, index, query.offset, query.offset + query.limit - 1)
   return {redis.call('ZCARD', index), table.concat(names, '\n')}
 end
@@ -16,7 +16,15 @@ end
 local words, ending, any_kind = query.words, query.ending, #query.kinds == 0
 for place, word in ipairs(words) do words[place] = string.lower(word) end
 
+local function is_within(name)
+  for _, last in ipairs(query.within) do
+    if string.sub(name, -#last) == last then return true end
+  end
+  return false
+end
+
 local function matches(name)
+  if query.within and not is_within(name) then return false end
   if not (any_kind or of_kind[name]) then return false end
   if ending ~= '' and string.sub(name, -#ending) ~= ending then return false end
   local folded = #words > 0 and string.lower(name)
