@@ -142,7 +142,7 @@ class Store:
     async def position_now(self) -> str:
         """Just before this millisecond by Redis's clock. It tells nothing of earlier events."""
         seconds, microseconds = await self.redis.time()
-        return f"{seconds * 1000 + microseconds // 1000 - 1}-{2**64 - 1}"
+        return f"{seconds * 1000 + microseconds // 1000 - 1}-{10**18 - 1}"
 
     async def last_announced(self) -> str:
         entries: Any = await self.redis.xrevrange(self._root + "stream", count=1)
