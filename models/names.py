@@ -1,4 +1,4 @@
-"""Two ways in which a name changes on its way here: typed in full width, or robbed of its leading zeros."""
+"""When two spellings are one name: typed in full width, say, or robbed of its leading zeros."""
 
 import unicodedata
 from collections import defaultdict
@@ -72,3 +72,12 @@ def zeros_hint(name: str, known: Container[str]) -> str:
                 how = "without its leading zeros" if len(other) > len(name) else "with leading zeros added"
                 return f"; it is {other!r} {how}. A spreadsheet drops them unless the column is text"
     return ""
+
+
+def is_same_person(one: str, other: str) -> bool:
+    """Width, case, spaces, punctuation and invisible characters do not make a second person."""
+
+    def letters(name: str) -> str:
+        return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
+
+    return letters(one) == letters(other)

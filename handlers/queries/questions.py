@@ -3,14 +3,12 @@
 A method reads the machines and returns the work that remains, which refers to nothing that can change.
 """
 
-from collections import ChainMap
 from collections.abc import Callable, Iterable
 from datetime import date
 from heapq import nsmallest
 from itertools import islice
 from typing import TypeVar
 
-from handlers.books.book import columns_of
 from handlers.frames import Snapshot
 from handlers.machines import Machines
 from handlers.markets import market_of
@@ -20,6 +18,7 @@ from handlers.queries.days import DayCopy, copy_of_books, copy_of_prices, open_d
 from handlers.queries.explaining import Limits, explain
 from handlers.queries.live import LiveMarket
 from handlers.queries.projecting import Projected, Projector
+from handlers.queries.roster import Roster
 from handlers.queries.scene import Scene
 from handlers.queries.spelling import request_as_listed
 from handlers.queries.stress import PastDays, StressedBooks, stress
@@ -27,9 +26,8 @@ from handlers.queries.subject import Subject
 from handlers.queries.what_if import what_if
 from models.errors import InputError
 from models.explanation import Explanation, Run
-from models.margin import AccountColumns
 from models.market import Market
-from models.names import Names, ascii_form, zeros_hint
+from models.names import ascii_form
 from models.rulebook import Cutoff
 from models.stress import StressRequest, StressResult
 from models.valuation import Valuation
@@ -42,7 +40,14 @@ Work = Callable[[], _Answer]
 class Questions:
     """About the latest open day, or the day of a call."""
 
-    def __init__(self, machines: Machines, live: Callable[[date], LiveMarket] | None = None) -> None:
+    def __init__(
+        self,
+        machines: Machines,
+        live: Callable[[date], LiveMarket] | None = None,
+        within: frozenset[str] | None = None,
+    ) -> None:
+        """With `within`, a question can name only those participants and their accounts."""
+        self._within = within
         self._machines = machines
         self._live = live or (lambda day: LiveMarket(machines, day))
         self._days = open_days(machines)
@@ -141,21 +146,12 @@ class Questions:
 
     def subject_named(self, name: str) -> Work[Subject]:
         """The participant of that name, or else the account."""
-        self._require_not_aside(name, name)
-        participants, accounts = self._names(self._today)
-        # A name that is listed as typed comes before any that it could stand for.
-        if (participant := name if name in accounts else participants.as_known(name)) in participants:
-            return lambda: Subject(participant)
-        try:
-            _, subject = self._locate(self._today, None, name)
-        except InputError:
-            hint = zeros_hint(name, participants) or zeros_hint(name, accounts)
-            raise InputError(f"{name!r} is no participant, account or call of {self._today}{hint}") from None
+        subject = self._roster(self._today).named(name)
         return lambda: subject
 
     def find_accounts(self, text: str, limit: int) -> Work[list[str]]:
-        shards = self._accounts(self._today)
-        return lambda: _containing(text, (name for accounts in shards for name in accounts.row_of), limit)
+        roster = self._roster(self._today)
+        return lambda: _containing(text, roster.accounts, limit)
 
     def find_instruments(self, text: str, limit: int) -> Work[list[str]]:
         start = self._machines.settlement.days[self._today].start
@@ -163,8 +159,9 @@ class Questions:
         return lambda: _containing(text, market_of(start.reference).row_of, limit)
 
     def accounts_of(self, participant: str, limit: int) -> Work[list[str]]:
-        shard, subject = self._locate(self._today, participant, None)
-        accounts = self._accounts(self._today)[shard].accounts
+        roster = self._roster(self._today)
+        shard, subject = roster.locate(participant, None)
+        accounts = roster.shards[shard].accounts
         return lambda: list(
             islice((each.name for each in accounts if each.participant == subject.participant), limit)
         )
@@ -175,40 +172,11 @@ class Questions:
             raise InputError("no trading day is open; run `marginwatch open-day`, with a worker running")
         return self._days[-1]
 
-    def _accounts(self, day: date) -> list[AccountColumns]:
-        books = (shard.days[day].book for shard in self._machines.books)
-        return [columns_of(book).accounts for book in books if book]
-
-    def _names(self, day: date) -> tuple[Names, Names]:
-        """Of participants, and of accounts."""
-        shards = self._accounts(day)
-        participants = {name for accounts in shards for name in accounts.participants}
-        return Names(participants), Names(ChainMap(*(accounts.row_of for accounts in shards)))
+    def _roster(self, day: date) -> Roster:
+        return Roster(self._machines, day, self._within)
 
     def _locate(self, day: date, participant: str | None, account: str | None) -> tuple[int, Subject]:
-        participants, holders = self._names(day)
-        participant = participant and participants.as_known(participant)
-        account = account and holders.as_known(account)
-        self._require_not_aside(participant, account)
-        for shard, accounts in enumerate(self._accounts(day)):
-            if account is None and participant is not None and participant in accounts.participants:
-                return shard, Subject(participant)
-            if account is not None and account in accounts.row_of:
-                owner = accounts.accounts[accounts.row_of[account]].participant
-                if participant not in (None, owner):
-                    raise InputError(f"the account {account!r} belongs to {owner!r}, not {participant!r}")
-                return shard, Subject(owner, account)
-        unknown = f"participant {participant!r}" if account is None else f"account {account!r}"
-        hint = (
-            zeros_hint(participant or "", participants) if account is None else zeros_hint(account, holders)
-        )
-        raise InputError(f"there is no {unknown} on {day}{hint}")
-
-    def _require_not_aside(self, participant: str | None, account: str | None) -> None:
-        for shard in self._machines.books:
-            for name, aside in shard.aside.items():
-                if name == participant or account in aside.accounts:
-                    raise InputError(f"the participant {name!r} is set aside, so its figures are not known")
+        return self._roster(day).locate(participant, account)
 
     def _scene(self, day: DayCopy, run: Run) -> Work[Scene]:
         if run == "live":

@@ -1,12 +1,14 @@
 """How a dashboard is run."""
 
 from dataclasses import dataclass, field
-from ipaddress import ip_address
 from pathlib import Path
 
+from marginwatch.dashboard.addresses import is_loopback as is_loopback
+from marginwatch.dashboard.oidc import OidcSettings
 from marginwatch.dashboard.tokens import Tokens
 from marginwatch.redis_client import RedisSettings
 from models.errors import InputError
+from models.names import is_same_person
 from streams.settings import KafkaSettings
 
 
@@ -24,29 +26,28 @@ class DashboardSettings:
     warn_at: float = 0.9
     simulated: bool = False
     days_kept: int = 5
+    four_eyes: bool = False  # every command waits for a second operator, not only a likely slip
+    oidc: OidcSettings | None = None
 
     def __post_init__(self) -> None:
-        if self.is_exposed and not self.tokens.holders:
+        if self.is_exposed and not (self.tokens.holders or self.oidc):
             raise InputError(
                 "a dashboard that others can reach needs sign-in: set MARGINWATCH_OPERATOR_TOKENS or "
                 "MARGINWATCH_VIEWER_TOKENS to NAME=TOKEN"
             )
         if self.key_file and not self.certificate_file:
             raise InputError("--tls-key-file needs --tls-certificate-file")
+        operators = [holder.name for holder in self.tokens.holders if holder.role == "operator"]
+        if self.four_eyes and all(is_same_person(name, operators[0]) for name in operators):
+            raise InputError("--four-eyes needs two operators' names in MARGINWATCH_OPERATOR_TOKENS")
 
     @property
     def needs_sign_in(self) -> bool:
-        """A proxy need not show itself, so a viewer's token is asked of everyone once there is one."""
-        return self.is_exposed or any(holder.role == "viewer" for holder in self.tokens.holders)
+        """A proxy need not show itself, so everyone must sign in once anyone must do so to read."""
+        has_readers = any(holder.role != "operator" for holder in self.tokens.holders)
+        return self.is_exposed or has_readers or self.oidc is not None
 
     @property
     def is_exposed(self) -> bool:
         """A proxy in front of loopback lets others in as surely as an open address does."""
         return not all(map(is_loopback, (self.host, *self.allowed_hosts)))
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"

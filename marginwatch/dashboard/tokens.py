@@ -6,17 +6,19 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, Self
+from urllib.parse import unquote
 
 from models.errors import InputError
 
-Role = Literal["operator", "viewer"]
+Role = Literal["operator", "viewer", "member"]
 
 SIGNED_IN_S = 24 * 3600
 VARIABLES: dict[Role, str] = {
     "operator": "MARGINWATCH_OPERATOR_TOKENS",
     "viewer": "MARGINWATCH_VIEWER_TOKENS",
+    "member": "MARGINWATCH_MEMBER_TOKENS",
 }
-_ENTRY = re.compile(r"(?P<name>[^=\s][^=]{0,99}?)\s*=\s*(?P<token>[!-~]{16,})")
+_ENTRY = re.compile(r"(?P<name>[^=\s][^=]{0,99}?)\s*=\s*(?P<token>[!-~]{16,})(?P<participants>(\s+\S+)*)")
 _COOKIE = re.compile(r"v1\.(?P<expiry_s>[0-9]{1,12})\.[0-9a-f]{64}")
 
 
@@ -24,7 +26,13 @@ _COOKIE = re.compile(r"v1\.(?P<expiry_s>[0-9]{1,12})\.[0-9a-f]{64}")
 class Holder:
     name: str
     role: Role
-    token: str = field(repr=False)
+    token: str = field(repr=False)  # empty for someone whom an OpenID Connect provider vouched for
+    participants: frozenset[str] = frozenset()
+
+    @property
+    def within(self) -> frozenset[str] | None:
+        """The participants that a member may see. None for staff, who see all."""
+        return self.participants if self.role == "member" else None
 
     def cookie(self, expiry_s: int) -> str:
         """Signed with the token, so it outlives a restart and dies when the token is taken away."""
@@ -38,16 +46,12 @@ class Tokens:
 
     @classmethod
     def from_environment(cls, environment: Mapping[str, str]) -> Self:
-        holders = []
+        holders: list[Holder] = []
         for role, variable in VARIABLES.items():
             entries = filter(None, map(str.strip, environment.get(variable, "").split(",")))
-            for number, entry in enumerate(entries, 1):
-                if not (match := _ENTRY.fullmatch(entry)):
-                    raise InputError(
-                        f"{variable}, entry {number}: expected NAME=TOKEN, "
-                        "with a token of at least 16 ASCII characters and no spaces"
-                    )
-                holders.append(Holder(match["name"], role, match["token"]))
+            holders += [
+                _holder(entry, role, f"{variable}, entry {number}") for number, entry in enumerate(entries, 1)
+            ]
         if len({holder.token for holder in holders}) < len(holders):
             raise InputError("two dashboard tokens are the same, so their holders could not be told apart")
         return cls(tuple(holders))
@@ -65,3 +69,14 @@ class Tokens:
         if not match or (expiry_s := int(match["expiry_s"])) < now_s:
             return None
         return next((h for h in self.holders if hmac.compare_digest(h.cookie(expiry_s), cookie)), None)
+
+
+def _holder(entry: str, role: Role, place: str) -> Holder:
+    """Participants on a token of the staff's are refused: whoever wrote them meant to limit it."""
+    match = _ENTRY.fullmatch(entry)
+    if not match or bool(match["participants"]) != (role == "member"):
+        form = "NAME=TOKEN PARTICIPANT ..." if role == "member" else "NAME=TOKEN"
+        raise InputError(
+            f"{place}: expected {form}, with a token of at least 16 ASCII characters and no spaces"
+        )
+    return Holder(match["name"], role, match["token"], frozenset(map(unquote, match["participants"].split())))

@@ -1,9 +1,11 @@
 """The questions that the dashboard and the command line can ask."""
 
 import asyncio
+import copy
 import threading
 from collections.abc import Callable, Iterable
 from datetime import date
+from functools import partial
 from typing import Protocol, TypeVar
 
 from handlers.machines import Machines
@@ -41,6 +43,21 @@ class Books(Protocol):
     async def query(self, read: Callable[[Machines], _Answer], /) -> _Answer: ...
 
 
+class _LatestMarket:
+    """Priced once for as long as the machines stand still."""
+
+    def __init__(self, books: Books) -> None:
+        self._books = books
+        self._latest: tuple[int, LiveMarket] | None = None
+
+    def of(self, machines: Machines, day: date) -> LiveMarket:
+        version, live = self._latest or (None, None)
+        if live is None or version != self._books.version:
+            live = LiveMarket(machines, day, live.last_model if live else None)
+            self._latest = self._books.version, live
+        return live
+
+
 class Desk:
     """The arithmetic runs in other threads, so it holds up neither the event loop nor the mirror."""
 
@@ -51,7 +68,14 @@ class Desk:
         self._projector = Projector()
         self._projecting = asyncio.Lock()
         self._projected: tuple[int, float] | None = None
-        self._live: tuple[int, LiveMarket] | None = None
+        self._live = _LatestMarket(books)
+        self._within: frozenset[str] | None = None
+
+    def within(self, participants: frozenset[str]) -> "Desk":
+        """The same desk for a member, to whom no other participant or account exists."""
+        limited = copy.copy(self)
+        limited._within = participants
+        return limited
 
     async def caught_up(self) -> None:
         await self._books.caught_up.wait()
@@ -130,14 +154,6 @@ class Desk:
             raise ServiceError("the books are still being read from Kafka; try again in a moment")
         async with turns or self._turns:
             work = await self._books.query(
-                lambda machines: question(Questions(machines, lambda day: self._live_market(machines, day)))
+                lambda machines: question(Questions(machines, partial(self._live.of, machines), self._within))
             )
             return await asyncio.to_thread(work)
-
-    def _live_market(self, machines: Machines, day: date) -> LiveMarket:
-        """Priced once for as long as the machines stand still."""
-        version, live = self._live or (None, None)
-        if live is None or version != self._books.version:
-            live = LiveMarket(machines, day, live.last_model if live else None)
-            self._live = self._books.version, live
-        return live

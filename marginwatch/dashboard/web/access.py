@@ -1,13 +1,14 @@
-"""Sign-in. A cookie lets a browser read; a command always needs the token itself."""
+"""Who may do what. A cookie lets a browser read; a command always needs the token itself."""
 
 import time
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, HTTPException, Request, Response
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
-from marginwatch.dashboard.tokens import SIGNED_IN_S, VARIABLES, Holder
+from marginwatch.dashboard.sign_in_limit import client_at
+from marginwatch.dashboard.tokens import SIGNED_IN_S, VARIABLES, Holder, Role
 from marginwatch.dashboard.web.services import Served, Services
 
 _COOKIE = "marginwatch_sign_in"
@@ -15,7 +16,11 @@ _PROXY_HEADERS = ("forwarded", "via", "x-real-ip")
 _Bearer = Annotated[
     HTTPAuthorizationCredentials | None,
     Depends(
-        HTTPBearer(auto_error=False, scheme_name="token", description="An operator's or a viewer's token.")
+        HTTPBearer(
+            auto_error=False,
+            scheme_name="token",
+            description="An operator's, a viewer's or a member's token.",
+        )
     ),
 ]
 
@@ -37,42 +42,76 @@ def _is_forwarded(request: Request) -> bool:
     )
 
 
+def _signed_in(request: Request, services: Services) -> Holder | None:
+    settings, cookie, now_s = services.settings, request.cookies.get(_COOKIE, ""), time.time()
+    holder = settings.tokens.signed_in(cookie, now_s)
+    return holder or (settings.oidc.signed_in(cookie, now_s) if settings.oidc and cookie else None)
+
+
+def _try_token(request: Request, services: Services, token: str) -> Holder | None:
+    """Every token is tried here. A browser that is signed in is counted apart from others at its address."""
+    signed_in, limit, now_s = _signed_in(request, services), services.sign_in_limit, time.monotonic()
+    host = request.client.host if request.client else ""
+    client = f"{signed_in.role} {signed_in.name}" if signed_in else client_at(host)
+    if wait_s := limit.wait_s(client, token, now_s):
+        raise HTTPException(
+            429, f"too many failed sign-ins; try again in {wait_s} s", {"Retry-After": str(wait_s)}
+        )
+    if (holder := services.settings.tokens.holder_of(token)) is None:
+        limit.note_failure(client, token, now_s)
+    return holder
+
+
 def _holder(request: Request, services: Services, bearer: _Bearer) -> Holder | None:
-    tokens = services.settings.tokens
-    if bearer:
-        return tokens.holder_of(bearer.credentials)
-    return tokens.signed_in(request.cookies.get(_COOKIE, ""), time.time())
+    return _try_token(request, services, bearer.credentials) if bearer else _signed_in(request, services)
 
 
 class Reader:
     """Whoever made a request. A long answer asks again whether they may still read."""
 
     def __init__(self, request: Request, services: Served, bearer: _Bearer) -> None:
-        self._asker = request, services, bearer
+        self.holder = _holder(request, services, bearer)
+        self._by_cookie = None if bearer else (request, services)
         self._needs_sign_in = _needs_sign_in(request, services)
 
+    @property
+    def within(self) -> frozenset[str] | None:
+        """The participants that a member may see. None for the clearing house's staff, who see all."""
+        return self.holder.within if self.holder else None
+
     def may_read(self) -> bool:
-        return not self._needs_sign_in or _holder(*self._asker) is not None
+        holder = _signed_in(*self._by_cookie) if self._by_cookie else self.holder
+        return not self._needs_sign_in or holder is not None
 
 
 async def reader(request: Request, services: Served, bearer: _Bearer) -> Reader:
-    asker = Reader(request, services, bearer)
+    """Lets members in too, so the route must keep to `within`."""
+    asker, settings = Reader(request, services, bearer), services.settings
     if not asker.may_read():
-        if not services.settings.tokens.holders:
+        if not (settings.tokens.holders or settings.oidc):
             raise _unauthorised(f"requests through a proxy must sign in; set {VARIABLES['viewer']}")
         raise _unauthorised("sign in, or send Authorization: Bearer TOKEN")
+    request.state.is_member = asker.within is not None
     return asker
 
 
-async def operator(services: Served, bearer: _Bearer) -> Holder:
-    tokens = services.settings.tokens
-    if not tokens.has_operator:
+Reading = Annotated[Reader, Depends(reader)]
+
+
+async def staff(asker: Reading) -> Reader:
+    if asker.within is not None:
+        raise HTTPException(403, "this is for the clearing house's staff, not for members")
+    return asker
+
+
+async def operator(request: Request, services: Served, bearer: _Bearer) -> Holder:
+    if not services.settings.tokens.has_operator:
         raise HTTPException(403, f"commands are off: start the dashboard with {VARIABLES['operator']}")
-    holder = tokens.holder_of(bearer.credentials) if bearer else None
+    holder = _try_token(request, services, bearer.credentials) if bearer else None
     if holder is None:
         raise _unauthorised("that is not an operator's token")
     if holder.role != "operator":
-        raise HTTPException(403, "a viewer's token cannot send commands")
+        raise HTTPException(403, f"a {holder.role}'s token cannot send commands")
     return holder
 
 
@@ -86,30 +125,53 @@ class Access(BaseModel):
     takes_commands: bool
     simulated: bool
     warn_at: float
+    role: Role | None = None
+    participants: list[str] | None = Field(default=None, description="A member's; null for staff.")
+    offers_oidc: bool = False
+    acknowledges_with: Literal["sign-in", "token", "name"] | None = Field(
+        default=None, description="What this reader must give to acknowledge an alert; null if they cannot."
+    )
+
+
+def acknowledges_with(asker: Reader, services: Services) -> Literal["sign-in", "token", "name"] | None:
+    if asker.holder and asker.holder.role == "operator":
+        return "sign-in"
+    if asker.within is not None:
+        return None
+    if services.settings.tokens.has_operator:
+        return "token"
+    return "name" if asker.holder is None and asker.may_read() else None
 
 
 @router.get("/api/access", summary="Whether sign-in is needed, and who is signed in")
 async def access(request: Request, services: Served, bearer: _Bearer) -> Access:
-    settings, holder = services.settings, _holder(request, services, bearer)
+    settings, asker = services.settings, Reader(request, services, bearer)
     return Access(
         needs_sign_in=_needs_sign_in(request, services),
-        name=holder.name if holder else None,
-        takes_commands=settings.tokens.has_operator,
+        name=asker.holder.name if asker.holder else None,
+        takes_commands=settings.tokens.has_operator and asker.within is None,
         simulated=settings.simulated,
         warn_at=settings.warn_at,
+        role=asker.holder.role if asker.holder else None,
+        participants=None if asker.within is None else sorted(asker.within),
+        offers_oidc=settings.oidc is not None,
+        acknowledges_with=acknowledges_with(asker, services),
     )
 
 
 @router.post("/api/sign-in", status_code=204, summary="Exchange a token for a cookie that can read")
 async def sign_in(given: SignIn, request: Request, response: Response, services: Served) -> None:
-    holder = services.settings.tokens.holder_of(given.token.strip())
+    holder = _try_token(request, services, given.token.strip())
     if holder is None:
         raise _unauthorised("that token is not known")
     over_tls = request.url.scheme == "https" or request.headers.get("origin", "").startswith("https:")
-    cookie = holder.cookie(int(time.time()) + SIGNED_IN_S)
-    response.set_cookie(_COOKIE, cookie, SIGNED_IN_S, httponly=True, samesite="strict", secure=over_tls)
+    keep_signed_in(response, holder.cookie(int(time.time()) + SIGNED_IN_S), SIGNED_IN_S, over_tls=over_tls)
 
 
 @router.delete("/api/sign-in", status_code=204, summary="Sign this browser out")
 async def sign_out(response: Response) -> None:
     response.delete_cookie(_COOKIE)
+
+
+def keep_signed_in(response: Response, cookie: str, for_s: int, *, over_tls: bool) -> None:
+    response.set_cookie(_COOKIE, cookie, for_s, httponly=True, samesite="strict", secure=over_tls)

@@ -1,12 +1,13 @@
 """What the routes work with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Annotated
 
 from fastapi import Depends, HTTPException, Query, Request
 
 from marginwatch.dashboard.settings import DashboardSettings
+from marginwatch.dashboard.sign_in_limit import SignInLimit
 from marginwatch.dashboard.store import tables
 from marginwatch.dashboard.store.follower import Follower
 from marginwatch.dashboard.store.redis_store import Store
@@ -24,11 +25,12 @@ class Services:
     pulse: Pulse
     desk: Desk | None = None  # None while the mirror is being started again
     desk_problem: str | None = None
+    sign_in_limit: SignInLimit = field(default_factory=SignInLimit)
 
-    def need_desk(self) -> Desk:
+    def need_desk(self, within: frozenset[str] | None = None) -> Desk:
         if self.desk is None:
             raise ServiceError("the books are being read from Kafka; try again in a moment")
-        return self.desk
+        return self.desk if within is None else self.desk.within(within)
 
     async def current_day(self) -> date | None:
         """The newest open day. An alert may name a later one that nobody has opened."""
