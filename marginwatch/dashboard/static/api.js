@@ -1,9 +1,13 @@
 import { connection } from "./connection.js";
 import { useEffect, useState } from "./html.js";
+import { t } from "./language.js";
 import { queryString } from "./route.js";
 
 const TIMEOUT_MS = 30000;
 const RETRY_MS = 2000;
+
+// A fault that the page words itself. It is worded as it is drawn, so that it follows the language.
+export const fault = (say, status) => Object.assign(new Error(say()), { say, status });
 
 export async function request(path, { method, body, token, signal = AbortSignal.timeout(TIMEOUT_MS) } = {}) {
   const headers = { ...(body && { "Content-Type": "application/json" }), ...(token && { Authorization: `Bearer ${token}` }) };
@@ -12,11 +16,13 @@ export async function request(path, { method, body, token, signal = AbortSignal.
   try {
     response = await fetch(path, { ...options, signal });
   } catch {
-    throw Object.assign(new Error("The dashboard's server did not answer."), { status: 0 });
+    throw fault(() => t("The dashboard's server did not answer."), 0);
   }
   if (response.ok) return response.status === 204 ? null : response.json();
   const problem = await response.json().catch(() => ({}));
-  throw Object.assign(new Error(problem.detail ?? `The server answered ${response.status}.`), { status: response.status });
+  const { status } = response;
+  if (problem.detail == null) throw fault(() => t("The server answered {status}.", { status }), status);
+  throw Object.assign(new Error(problem.detail), { status });
 }
 
 // Reads `path`, and again whenever one of `tables` changes: one request at a time, `restMs` apart.

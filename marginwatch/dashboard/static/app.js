@@ -1,6 +1,7 @@
 import { request, useApi } from "./api.js";
 import { connect, connection } from "./connection.js";
 import { html, render, useEffect, useRef } from "./html.js";
+import { language, t } from "./language.js";
 import { Announcer } from "./parts/announcer.js";
 import { Empty, Problem } from "./parts/basics.js";
 import { Header, staleness } from "./parts/header.js";
@@ -18,18 +19,18 @@ import { SignIn } from "./views/sign-in.js";
 import { Stress } from "./views/stress.js";
 import { WhatIf } from "./views/what-if.js";
 
-const MENU = [
-  { name: "overview", title: "Overview", View: Overview },
-  { name: "calls", title: "Calls", View: Calls },
-  { name: "margins", title: "Margins", View: Margins },
-  { name: "prices", title: "Prices", View: Prices },
-  { name: "parameters", title: "Parameters", View: Parameters },
-  { name: "what-if", title: "What-if", View: WhatIf },
-  { name: "feeds", title: "Feeds", View: Feeds },
-  { name: "commands", title: "Commands", View: Commands },
-  { name: "stress", title: "Stress", View: Stress },
+const menu = () => [
+  { name: "overview", title: t("Overview"), View: Overview },
+  { name: "calls", title: t("Calls"), View: Calls },
+  { name: "margins", title: t("Margins"), View: Margins },
+  { name: "prices", title: t("Prices"), View: Prices },
+  { name: "parameters", title: t("Parameters"), View: Parameters },
+  { name: "what-if", title: t("What-if"), View: WhatIf },
+  { name: "feeds", title: t("Feeds"), View: Feeds },
+  { name: "commands", title: t("Commands"), View: Commands },
+  { name: "stress", title: t("Stress"), View: Stress },
 ];
-const VIEWS = [...MENU, { name: "explain", title: "Explanation", View: Explain }];
+const views = () => [...menu(), { name: "explain", title: t("Explanation"), View: Explain }];
 const OVERVIEW_TABLES = ["sources", "call-states", "projections", "moves", "triggers", "emergency", "progress", "openings"];
 
 const access = signal(null);
@@ -40,7 +41,7 @@ const signOut = () => request("api/sign-in", { method: "DELETE" }).then(checkAcc
 
 function onKey(event) {
   if (event.ctrlKey || event.metaKey || event.altKey || event.target.closest("input, select, textarea, dialog")) return;
-  const entry = /^[1-9]$/.test(event.key) && MENU[event.key - 1];
+  const entry = /^[1-9]$/.test(event.key) && menu()[event.key - 1];
   if (entry) location.hash = link(entry.name);
   if (event.key === "/") {
     event.preventDefault();
@@ -50,7 +51,7 @@ function onKey(event) {
 
 function Desk() {
   const { view, params } = route.use();
-  const { title, View } = VIEWS.find(({ name }) => name === view) ?? MENU[0];
+  const { title, View } = views().find(({ name }) => name === view) ?? menu()[0];
   const { data: overview, error, pending } = useApi("api/overview", { day: params.day }, { tables: OVERVIEW_TABLES, everyMs: 1500 });
   const stale = staleness(connection.use(), overview, error);
   const main = useRef();
@@ -68,22 +69,23 @@ function Desk() {
   }, [view]);
 
   return html`
-    <button class="skip" onClick=${() => main.current.focus()}>Skip to content</button>
-    <${Header} menu=${MENU} view=${view} overview=${overview} access=${access.value} stale=${stale} onSignOut=${signOut} />
+    <button class="skip" onClick=${() => main.current.focus()}>${t("Skip to content")}</button>
+    <${Header} menu=${menu()} view=${view} overview=${overview} access=${access.value} stale=${stale} onSignOut=${signOut} />
     <main ref=${main} tabindex="-1" class=${stale?.dims ? "stale" : ""}>
       <h1 class="unseen">${title}</h1>
-      ${error?.status >= 400 && error.status < 500 && html`<${Problem} error=${error} /><a href="#/overview">Go to the current day</a>`}
+      ${error?.status >= 400 && error.status < 500 && html`<${Problem} error=${error} /><a href="#/overview">${t("Go to the current day")}</a>`}
       ${overview && !pending && (overview.trading_day || view === "feeds"
         ? html`<${View} key=${overview.trading_day} overview=${overview} day=${overview.trading_day} params=${params} access=${access.value} />`
-        : html`<${Empty}>No trading day is open yet. Open one with <code>marginwatch open-day</code>, and it will appear here.<//>`)}
+        : html`<${Empty}>${t("No trading day is open yet. Open one with {command}, and it will appear here.", { command: html`<code>marginwatch open-day</code>` })}<//>`)}
     </main>
     <${Announcer} />
   `;
 }
 
 function App() {
+  language.use();
   const known = access.use();
-  if (!known) return html`<${Empty}>Connecting…<//>`;
+  if (!known) return html`<${Empty}>${t("Connecting…")}<//>`;
   return known.needs_sign_in && !known.name ? html`<${SignIn} onSignedIn=${checkAccess} />` : html`<${Desk} />`;
 }
 

@@ -1,5 +1,6 @@
 // Reads the overview for what needs a person's attention.
-import { count, duration, plural, secondsBetween, words } from "./format.js";
+import { count, duration, plural, secondsBetween, term, words } from "./format.js";
+import { t } from "./language.js";
 import { link } from "./route.js";
 
 const WORKER_SILENT_S = 15;
@@ -13,13 +14,13 @@ export const isClosed = (overview) => overview.runs.some((run) => run.cutoff ===
 export const unreported = (source, overview) => secondsBetween(source.sent_at, overview.now) > WORKER_SILENT_S;
 
 export function sourceState(source, overview) {
-  if (unreported(source, overview)) return { tone: "bad", label: "No worker" };
-  if (source.parked) return { tone: "warn", label: "Waits for the next day" };
-  if (source.lag_records > FEED_BEHIND_RECORDS) return { tone: "warn", label: "Behind" };
-  if (isClosed(overview)) return { tone: "calm", label: "Closed" };
-  if (!source.clock) return { tone: "warn", label: "Nothing yet" };
-  if (source.idle_seconds > FEED_QUIET_S) return { tone: "warn", label: `Quiet ${duration(source.idle_seconds)}` };
-  return { tone: "good", label: "Flowing" };
+  if (unreported(source, overview)) return { tone: "bad", label: t("No worker") };
+  if (source.parked) return { tone: "warn", label: t("Waits for the next day") };
+  if (source.lag_records > FEED_BEHIND_RECORDS) return { tone: "warn", label: t("Behind") };
+  if (isClosed(overview)) return { tone: "calm", label: t("Closed") };
+  if (!source.clock) return { tone: "warn", label: t("Nothing yet") };
+  if (source.idle_seconds > FEED_QUIET_S) return { tone: "warn", label: t("Quiet {duration}", { duration: duration(source.idle_seconds) }) };
+  return { tone: "good", label: t("Flowing") };
 }
 
 // An event stored by an earlier release has neither list.
@@ -37,8 +38,8 @@ export function runState(run, overview) {
 function callConcerns({ calls }) {
   const inTime = calls.count - calls.overdue;
   return [
-    calls.overdue && { tone: "bad", text: `${plural(calls.overdue, "call")} overdue`, href: link("calls", { "call-states.kind": "overdue" }) },
-    inTime && { tone: "warn", text: `${plural(inTime, "call")} awaiting payment`, href: link("calls", { "call-states.kind": "open" }) },
+    calls.overdue && { tone: "bad", text: plural(calls.overdue, "{count} call overdue", "{count} calls overdue"), href: link("calls", { "call-states.kind": "overdue" }) },
+    inTime && { tone: "warn", text: plural(inTime, "{count} call awaiting payment", "{count} calls awaiting payment"), href: link("calls", { "call-states.kind": "open" }) },
   ];
 }
 
@@ -47,11 +48,11 @@ function marketConcerns(overview) {
   const blind = blindGroups(overview.emergency);
   const byStage = Object.entries(Object.groupBy(beyond, ({ trigger }) => trigger.stage));
   return [
-    overview.emergency?.triggered && { tone: "warn", text: "Emergency margin triggered", href: link("parameters") },
-    blind.length && { tone: "warn", text: `Emergency check was blind: ${blind.join(", ")}`, href: link("parameters") },
+    overview.emergency?.triggered && { tone: "warn", text: t("Emergency margin triggered"), href: link("parameters") },
+    blind.length && { tone: "warn", text: t("Emergency check was blind: {groups}", { groups: blind.join(", ") }), href: link("parameters") },
     ...byStage.map(([stage, groups]) => ({
       tone: "warn",
-      text: `90% trigger ${stage}: ${groups.map(({ group }) => group).join(", ")}`,
+      text: t("90% trigger {stage}: {groups}", { stage: term(stage), groups: groups.map(({ group }) => group).join(", ") }),
       href: link("parameters"),
     })),
   ];
@@ -60,10 +61,11 @@ function marketConcerns(overview) {
 function runConcerns({ runs, counts, ...overview }) {
   const short = isClosed({ runs }) || !isCurrent(overview) ? 0 : counts.projected_short;
   return [
-    short && { tone: "warn", text: `${plural(short, "participant")} projected short`, href: link("margins", { tab: "projections" }) },
+    short && { tone: "warn", text: plural(short, "{count} participant projected short", "{count} participants projected short"), href: link("margins", { tab: "projections" }) },
     ...runs.map((run) => (run.unpriced || run.incomplete_accounts) && {
       tone: "bad",
-      text: `${words(run.cutoff)} run: ${count(run.unpriced)} unpriced, ${plural(run.incomplete_accounts, "account")} incomplete`,
+      text: plural(run.incomplete_accounts, "{cutoff} run: {unpriced} unpriced, {count} account incomplete", "{cutoff} run: {unpriced} unpriced, {count} accounts incomplete",
+        { cutoff: words(run.cutoff), unpriced: count(run.unpriced) }),
       href: link("prices", { cutoff: run.cutoff, "prices.kind": "unpriced" }),
     }),
   ];
@@ -75,10 +77,10 @@ function feedConcerns(overview) {
   const troubled = states.filter(({ tone }) => tone === "warn" || tone === "bad").sort(worstTone);
   const unused = counts.rejected + counts.late;
   return [
-    isCurrent(overview) && !sources.length && { tone: "bad", text: "No worker has reported", href: link("feeds") },
-    troubled.length && { tone: troubled[0].tone, text: `${plural(troubled.length, "feed partition")} not flowing`, href: link("feeds") },
-    counts.alerts && { tone: "warn", text: plural(counts.alerts, "alert"), href: link("feeds", { tab: "alerts" }) },
-    unused && { tone: "warn", text: `${plural(unused, "message")} rejected or late`, href: link("feeds", { tab: "rejected" }) },
+    isCurrent(overview) && !sources.length && { tone: "bad", text: t("No worker has reported"), href: link("feeds") },
+    troubled.length && { tone: troubled[0].tone, text: plural(troubled.length, "{count} feed partition not flowing", "{count} feed partitions not flowing"), href: link("feeds") },
+    counts.alerts && { tone: "warn", text: plural(counts.alerts, "{count} alert", "{count} alerts"), href: link("feeds", { tab: "alerts" }) },
+    unused && { tone: "warn", text: plural(unused, "{count} message rejected or late", "{count} messages rejected or late"), href: link("feeds", { tab: "rejected" }) },
   ];
 }
 

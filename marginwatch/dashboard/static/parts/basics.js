@@ -1,6 +1,7 @@
 import { NONE, percent, words } from "../format.js";
 import { html, useId } from "../html.js";
 import { adjust, link } from "../route.js";
+import { fromServer } from "../server-text.js";
 
 // Each tone has a shape as well as a colour.
 const MARKS = { good: "✓", warn: "▲", bad: "■", calm: "○" };
@@ -12,7 +13,9 @@ export const Badge = ({ tone, title, children }) =>
 
 export const Empty = ({ children }) => html`<p class="empty">${children}</p>`;
 
-export const Problem = ({ error }) => error && html`<p class="problem" role="alert"><${Mark} tone="bad" />${error.message}</p>`;
+export const errorText = (error) => error.say?.() ?? fromServer(error.message);
+
+export const Problem = ({ error }) => error && html`<p class="problem" role="alert"><${Mark} tone="bad" />${errorText(error)}</p>`;
 
 // <bdi> keeps a name that holds direction marks from reordering the figures around it.
 export const Name = ({ href, children }) =>

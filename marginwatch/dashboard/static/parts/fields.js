@@ -1,5 +1,6 @@
 import { useApi } from "../api.js";
 import { html, useId } from "../html.js";
+import { t } from "../language.js";
 
 export const Field = ({ label, hint, children }) =>
   html`<div class="field"><label><span>${label}</span>${children}</label>${hint && html`<span class="note">${hint}</span>`}</div>`;
@@ -39,7 +40,7 @@ export function NameField({ label, of, names, ...input }) {
 
 // Numbers are typed as text, so that a wheel cannot change them and grouping commas may be pasted in.
 const DIGITS = String.raw`(\d+|\d{1,3}(,\d{3})+)`;
-export const WHOLE = { inputmode: "numeric", pattern: DIGITS, title: "A whole number" };
-export const DECIMAL = { inputmode: "decimal", pattern: String.raw`${DIGITS}(\.\d+)?`, title: "A number such as 31,450 or 143.25" };
-export const SIGNED = { pattern: String.raw`[+\-]?\d+(\.\d+)?`, title: "A number such as -5 or 2.5" };
+export const WHOLE = { inputmode: "numeric", pattern: DIGITS, get title() { return t("A whole number"); } };
+export const DECIMAL = { inputmode: "decimal", pattern: String.raw`${DIGITS}(\.\d+)?`, get title() { return t("A number such as 31,450 or 143.25"); } };
+export const SIGNED = { pattern: String.raw`[+\-]?\d+(\.\d+)?`, get title() { return t("A number such as -5 or 2.5"); } };
 export const plainNumber = (text) => (text ? text.replaceAll(",", "") : null);

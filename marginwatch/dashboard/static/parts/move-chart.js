@@ -1,5 +1,6 @@
 import { minutes, percent, price, roughCount, roundedPrice, signedPrice, words } from "../format.js";
 import { html, useEffect, useRef, useState } from "../html.js";
+import { language, t } from "../language.js";
 import { Badge } from "./basics.js";
 import { landmarks, squeezed } from "./trading-time.js";
 
@@ -60,7 +61,7 @@ function Plot({ data, label, onPoint }) {
       chart.current.destroy();
     };
   }, []);
-  useEffect(() => chart.current.setData(drawn()), [JSON.stringify(data)]);
+  useEffect(() => chart.current.setData(drawn()), [JSON.stringify(data), language.value]);
   return html`<div class="plot" ref=${frame} role="img" aria-label=${label}></div>`;
 }
 
@@ -69,16 +70,19 @@ export const Stage = ({ stage }) => html`<${Badge} tone=${STAGE_TONES[stage]}>${
 export function MoveChart({ watched: { group, latest, trigger }, series }) {
   const [point, setPoint] = useState(null);
   const { move, threshold } = latest ?? trigger;
-  const share = Number(latest?.range) ? `${percent(Math.abs(move / latest.range))} of ${roundedPrice(latest.range, 4)}` : `90% is ${price(threshold)}`;
+  const share = Number(latest?.range)
+    ? t("{share} of {range}", { share: percent(Math.abs(move / latest.range)), range: roundedPrice(latest.range, 4) })
+    : t("90% is {threshold}", { threshold: price(threshold) });
   const data = columns(series, latest, Number(threshold), Number(latest?.range));
   return html`
     <figure class="move" aria-label=${group}>
       <figcaption>
-        <b>${group}</b><span>${trigger ? html`<${Stage} stage=${trigger.stage} />` : Math.abs(move) <= threshold && html`<${Badge} tone="good">Within<//>`}</span>
+        <b>${group}</b><span>${trigger ? html`<${Stage} stage=${trigger.stage} />` : Math.abs(move) <= threshold && html`<${Badge} tone="good">${t("Within")}<//>`}</span>
         <span class="figure">${point?.[1] != null ? signedPrice(point[1]) : signedPrice(move)}</span>
-        <span class="note">${point?.[1] != null ? `at ${minutes(point[0] * 1000)}` : share}</span>
+        <span class="note">${point?.[1] != null ? t("at {time}", { time: minutes(point[0] * 1000) }) : share}</span>
       </figcaption>
-      <${Plot} data=${data} onPoint=${setPoint} label=${`${group} has moved ${signedPrice(move)}; the trigger is at ${price(threshold)} either way`} />
+      <${Plot} data=${data} onPoint=${setPoint}
+        label=${t("{group} has moved {move}; the trigger is at {threshold} either way", { group, move: signedPrice(move), threshold: price(threshold) })} />
     </figure>
   `;
 }

@@ -2,6 +2,7 @@
 import { useApi } from "../api.js";
 import { count, words } from "../format.js";
 import { html, useEffect, useRef } from "../html.js";
+import { t } from "../language.js";
 import { adjust, queryString, route } from "../route.js";
 import { Empty, Problem } from "./basics.js";
 
@@ -58,8 +59,8 @@ function KindFilter({ kinds, kindSets, chosen, onChoose }) {
   const sets = Object.entries(kindSets).map(([name, members]) => [name, members.reduce((sum, kind) => sum + kinds[kind], 0)]);
   const offered = [...sets, ...Object.entries(kinds)].filter(([kind, rows]) => rows || kind === chosen);
   return html`
-    <select aria-label="Show" value=${chosen} onChange=${(event) => onChoose(event.target.value)}>
-      <option value="">All</option>
+    <select aria-label=${t("Show")} value=${chosen} onChange=${(event) => onChoose(event.target.value)}>
+      <option value="">${t("All")}</option>
       ${offered.map(([kind, rows]) => html`<option key=${kind} value=${kind}>${words(kind)} (${count(rows)})</option>`)}
     </select>
   `;
@@ -68,13 +69,15 @@ function KindFilter({ kinds, kindSets, chosen, onChoose }) {
 function Pager({ offset, limit, total, onMove }) {
   const turn = (label, to, possible) => html`<button type="button" aria-disabled=${!possible} onClick=${() => possible && onMove(to)}>${label}</button>`;
   return html`
-    <span class="range">${total > offset ? `${count(offset + 1)}–${count(Math.min(total, offset + limit))} of ` : ""}${count(total)}</span>
-    ${(total > limit || offset > 0) && [turn("Previous", Math.max(0, offset - limit), offset > 0), turn("Next", offset + limit, offset + limit < total)]}
+    <span class="range">${total > offset
+      ? t("{first}–{last} of {total}", { first: count(offset + 1), last: count(Math.min(total, offset + limit)), total: count(total) })
+      : t("{total}|rows", { total: count(total) })}</span>
+    ${(total > limit || offset > 0) && [turn(t("Previous|page"), Math.max(0, offset - limit), offset > 0), turn(t("Next|page"), offset + limit, offset + limit < total)]}
   `;
 }
 
 // One of the server's tables. The server searches, sorts and pages, so its size does not matter here.
-export function Listing({ name, filter, order: usualOrder, searches, kindSets = {}, limit = 50, everyMs, tools, empty, ...table }) {
+export function Listing({ name, filter, order: usualOrder, searchLabel, kindSets = {}, limit = 50, everyMs, tools, empty, ...table }) {
   const setting = (key) => route.value.params[`${name}.${key}`] ?? "";
   const change = (changes) =>
     adjust(Object.fromEntries(Object.entries({ offset: null, ...changes }).map(([key, value]) => [`${name}.${key}`, value])));
@@ -90,14 +93,14 @@ export function Listing({ name, filter, order: usualOrder, searches, kindSets = 
   return html`
     <div class="toolbar">
       ${tools}
-      <${Search} label=${`Search ${searches}`} value=${setting("search")} onSearch=${(search) => change({ search })} />
+      <${Search} label=${searchLabel} value=${setting("search")} onSearch=${(search) => change({ search })} />
       ${data && Object.keys(data.kinds).length > 0 &&
         html`<${KindFilter} kinds=${data.kinds} kindSets=${kindSets} chosen=${setting("kind")} onChoose=${(kind) => change({ kind })} />`}
       <span class="spacer"></span>
       ${data && html`<${Pager} offset=${offset} limit=${limit} total=${data.total} onMove=${(to) => change({ offset: to || null })} />`}
-      <a class="button" href=${`api/${name}.csv${queryString(query)}`} download>Export CSV</a>
+      <a class="button" href=${`api/${name}.csv${queryString(query)}`} download>${t("Export CSV")}</a>
     </div>
     <${Problem} error=${error} />
-    ${data && html`<${Table} ...${table} rows=${data.rows} pending=${pending} sorting=${{ order, descending, choose }} empty=${narrowed ? "Nothing matches." : empty} />`}
+    ${data && html`<${Table} ...${table} rows=${data.rows} pending=${pending} sorting=${{ order, descending, choose }} empty=${narrowed ? t("Nothing matches.") : empty} />`}
   `;
 }

@@ -1,58 +1,61 @@
-import { date, duration, moment, NONE, plural, seconds, secondsBetween, words, yen, yenUnlessZero } from "../format.js";
+import { date, duration, moment, NONE, plural, seconds, secondsBetween, term, words, yen, yenUnlessZero } from "../format.js";
 import { html } from "../html.js";
+import { t } from "../language.js";
 import { Badge, explained, Mark, Name, Panel, Tabs } from "../parts/basics.js";
 import { figure, Listing } from "../parts/table.js";
 import { link } from "../route.js";
 
 const OPEN = ["overdue", "issued", "partly_met"];
-const PAYMENTS = {
-  issued: ["warn", "Unpaid"],
-  partly_met: ["warn", "Part paid"],
-  met: ["good", "Paid"],
-  overdue: ["bad", "Overdue"],
-  withdrawn: ["calm", "Withdrawn"],
-};
+const payments = () => ({
+  issued: ["warn", t("Unpaid")],
+  partly_met: ["warn", t("Part paid")],
+  met: ["good", t("Paid")],
+  overdue: ["bad", t("Overdue")],
+  withdrawn: ["calm", t("Withdrawn")],
+});
 const DELIVERY_TONES = { delivered: "good", pending: "warn", retrying: "bad" };
 const DELIVERIES_EVERY_MS = 3000;
 
 function Payment({ line: { state, withdrawal } }) {
-  const [tone, text] = PAYMENTS[state];
+  const [tone, text] = payments()[state];
   return html`<${Badge} tone=${tone} title=${withdrawal && `${withdrawal.who}: ${withdrawal.why}`}>${text}<//>`;
 }
 
-const Incomplete = () => html`<${Badge} tone="bad" title="It leaves out an account that cannot be margined, so more may be owed.">Incomplete<//>`;
+const Incomplete = () => html`<${Badge} tone="bad" title=${t("It leaves out an account that cannot be margined, so more may be owed.")}>${t("Incomplete|call")}<//>`;
 
 function Delivery({ delivery }) {
-  if (!delivery) return html`<${Badge} tone="calm" title="No notifier has taken this call up.">Not sent<//>`;
-  const title = [plural(delivery.attempts, "attempt"), delivery.last_error].filter(Boolean).join(": ");
+  if (!delivery) return html`<${Badge} tone="calm" title=${t("No notifier has taken this call up.")}>${t("Not sent")}<//>`;
+  const title = [plural(delivery.attempts, "{count} attempt", "{count} attempts"), delivery.last_error].filter(Boolean).join(": ");
   return html`<${Badge} tone=${DELIVERY_TONES[delivery.state] ?? "calm"} title=${title}>${words(delivery.state)}<//>`;
 }
 
 function timeLeft(line, clock) {
   if (!clock || !OPEN.includes(line.state)) return NONE;
   const left = secondsBetween(clock, line.call.deadline);
-  return left >= 0 ? duration(left) : html`<b>${duration(-left)} late</b>`;
+  return left >= 0 ? duration(left) : html`<b>${t("{duration} late", { duration: duration(-left) })}</b>`;
 }
 
 // One payment counts for each of an account's calls, so the smaller ones must not be added to the largest.
 const outstanding = (line) =>
   line.included_in
-    ? html`<span class="note" title=${`Paying the ${line.included_in} call meets this one too.`}>(${yen(line.outstanding)})</span>`
+    ? html`<span class="note" title=${t("Paying the {cutoff} call meets this one too.", { cutoff: term(line.included_in) })}>(${yen(line.outstanding)})</span>`
     : html`<b>${yenUnlessZero(line.outstanding)}</b>`;
+
+const runOf = ({ cutoff, revision }) => (revision > 1 ? t("{cutoff}, rev. {revision}", { cutoff: words(cutoff), revision }) : words(cutoff));
 
 function columnsFor({ trading_day, clock }) {
   return {
-    account: { title: "Account", order: "name", cell: ({ call }) => explained(call.account, { call: call.id }) },
-    participant: { title: "Participant", cell: ({ call }) => html`<${Name} href=${link("margins", { tab: "accounts", cutoff: call.cutoff, participant: call.participant })}>${call.participant}<//>` },
-    run: { title: "Run", cell: ({ call }) => [words(call.cutoff) + (call.revision > 1 ? `, rev. ${call.revision}` : ""), call.incomplete && html` <${Incomplete} />`] },
-    requirement: figure("Requirement", ({ call }) => yen(call.requirement)),
-    deposited: figure("Deposited", ({ call }) => yen(call.deposited)),
-    called: figure("Called", ({ call }) => yen(call.shortfall), "shortfall"),
-    outstanding: figure("Outstanding", outstanding, "outstanding"),
-    deadline: figure("Deadline", ({ call }) => moment(call.deadline, trading_day), "deadline"),
-    left: figure("Time left", (line) => timeLeft(line, clock)),
-    delivery: { title: "Delivery", cell: (line) => html`<${Delivery} delivery=${line.delivery} />` },
-    payment: { title: "Payment", cell: (line) => html`<${Payment} line=${line} />` },
+    account: { title: t("Account"), order: "name", cell: ({ call }) => explained(call.account, { call: call.id }) },
+    participant: { title: t("Participant"), cell: ({ call }) => html`<${Name} href=${link("margins", { tab: "accounts", cutoff: call.cutoff, participant: call.participant })}>${call.participant}<//>` },
+    run: { title: t("Run"), cell: ({ call }) => [runOf(call), call.incomplete && html` <${Incomplete} />`] },
+    requirement: figure(t("Requirement"), ({ call }) => yen(call.requirement)),
+    deposited: figure(t("Deposited"), ({ call }) => yen(call.deposited)),
+    called: figure(t("Called|amount"), ({ call }) => yen(call.shortfall), "shortfall"),
+    outstanding: figure(t("Outstanding"), outstanding, "outstanding"),
+    deadline: figure(t("Deadline"), ({ call }) => moment(call.deadline, trading_day), "deadline"),
+    left: figure(t("Time left"), (line) => timeLeft(line, clock)),
+    delivery: { title: t("Delivery"), cell: (line) => html`<${Delivery} delivery=${line.delivery} />` },
+    payment: { title: t("Payment"), cell: (line) => html`<${Payment} line=${line} />` },
   };
 }
 
@@ -61,30 +64,36 @@ export function briefCallColumns(overview) {
   return [account, run, outstanding, deadline, left, delivery, payment];
 }
 
+function calledFor({ shortfall, incomplete, supersedes }) {
+  const amount = incomplete ? t("{amount} (incomplete)", { amount: yen(shortfall) }) : yen(shortfall);
+  return supersedes ? t("Called for {amount}, in place of {call}", { amount, call: supersedes }) : t("Called for {amount}", { amount });
+}
+
 function happening(event, day) {
-  if (event.type === "margin_call") return `Called for ${yen(event.shortfall)}${event.incomplete ? " (incomplete)" : ""}${event.supersedes ? `, in place of ${event.supersedes}` : ""}`;
-  if (event.type === "call_withdrawn") return `Withdrawn by ${event.who}: ${event.why}`;
-  return `${PAYMENTS[event.state][1]} at ${moment(event.time, day, seconds)}: ${yen(event.paid)} paid, ${yen(event.outstanding)} outstanding`;
+  if (event.type === "margin_call") return calledFor(event);
+  if (event.type === "call_withdrawn") return t("Withdrawn by {who}: {why}", { who: event.who, why: event.why });
+  return t("{state} at {time}: {paid} paid, {outstanding} outstanding",
+    { state: payments()[event.state][1], time: moment(event.time, day, seconds), paid: yen(event.paid), outstanding: yen(event.outstanding) });
 }
 
 const historyColumns = (day) => [
-  { title: "Account", order: "name", cell: (event) => html`<${Name}>${event.account}<//>` },
-  { title: "Participant", cell: (event) => html`<${Name}>${event.participant}<//>` },
-  { title: "Run", cell: (event) => words(event.cutoff) },
-  figure("Revision", (event) => event.revision),
-  { title: "What happened", order: "arrival", wraps: true, cell: (event) => happening(event, day) },
+  { title: t("Account"), order: "name", cell: (event) => html`<${Name}>${event.account}<//>` },
+  { title: t("Participant"), cell: (event) => html`<${Name}>${event.participant}<//>` },
+  { title: t("Run"), cell: (event) => words(event.cutoff) },
+  figure(t("Revision"), (event) => event.revision),
+  { title: t("What happened"), order: "arrival", wraps: true, cell: (event) => happening(event, day) },
 ];
 
 export function Calls({ overview, day, params }) {
   const history = params.tab === "history";
-  const tools = html`<${Tabs} label="Table" param="tab" choices=${[["calls", "Present state"], "history"]} chosen=${history ? "history" : "calls"} />`;
-  const shared = { filter: { day }, searches: "accounts, participants", tools, empty: "No call has been made on this day." };
+  const tools = html`<${Tabs} label=${t("Table")} param="tab" choices=${[["calls", t("Present state")], ["history", t("History")]]} chosen=${history ? "history" : "calls"} />`;
+  const shared = { filter: { day }, searchLabel: t("Search accounts, participants"), tools, empty: t("No call has been made on this day.") };
   const earlier = Object.entries(overview.calls.by_day).filter(([madeOn, open]) => madeOn !== day && open);
   return html`
     ${earlier.map(([madeOn, open]) => html`
-      <p class="banner warn"><${Mark} tone="warn" /><a href=${link("calls", { day: madeOn, "call-states.kind": "open" })}>${plural(open, "call")} still open from ${date(madeOn)}</a></p>
+      <p class="banner warn"><${Mark} tone="warn" /><a href=${link("calls", { day: madeOn, "call-states.kind": "open" })}>${plural(open, "{count} call still open from {day}", "{count} calls still open from {day}", { day: date(madeOn) })}</a></p>
     `)}
-    <${Panel} title="Margin calls" note="Choose an account to see why it was called. An amount in brackets is part of a larger call on the same account. Time left is by the trading clock.">
+    <${Panel} title=${t("Margin calls")} note=${t("Choose an account to see why it was called. An amount in brackets is part of a larger call on the same account. Time left is by the trading clock.")}>
       ${history
         ? html`<${Listing} name="call-events" order="arrival" columns=${historyColumns(day)} ...${shared} />`
         : html`<${Listing} name="call-states" order="outstanding" columns=${Object.values(columnsFor(overview))} kindSets=${{ open: OPEN }}

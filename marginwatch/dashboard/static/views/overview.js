@@ -2,26 +2,28 @@ import { useApi } from "../api.js";
 import { concerns, isClosed, isCurrent } from "../assessment.js";
 import { count, moment, plural, seconds, yen } from "../format.js";
 import { html } from "../html.js";
+import { t } from "../language.js";
 import { Empty, Mark, Panel } from "../parts/basics.js";
 import { MoveChart } from "../parts/move-chart.js";
 import { Table } from "../parts/table.js";
 import { link } from "../route.js";
+import { fromServer } from "../server-text.js";
 import { briefCallColumns } from "./calls.js";
-import { ALERT_COLUMNS, FeedTotals } from "./feeds.js";
+import { alertColumns, FeedTotals } from "./feeds.js";
 import { projectionColumns } from "./margins.js";
 
-const VERDICTS = { bad: "Action needed", warn: "Watch", good: "All clear" };
+const verdicts = () => ({ bad: t("Action needed"), warn: t("Watch"), good: t("All clear") });
 const ALERTS_SHOWN = 4;
 
 function Verdict({ overview }) {
   const found = concerns(overview);
   const tone = found[0]?.tone ?? "good";
   return html`
-    <section class="verdict ${tone}" aria-label="Verdict">
-      <strong><${Mark} tone=${tone} />${VERDICTS[tone]}</strong>
+    <section class="verdict ${tone}" aria-label=${t("Verdict")}>
+      <strong><${Mark} tone=${tone} />${verdicts()[tone]}</strong>
       <ul>
         ${found.map(({ tone, text, href }) => html`<li><${Mark} tone=${tone} /><a href=${href}>${text}</a></li>`)}
-        ${!found.length && html`<li>No call is open, no trigger stands, and nothing is wrong with the feeds.</li>`}
+        ${!found.length && html`<li>${t("No call is open, no trigger stands, and nothing is wrong with the feeds.")}</li>`}
       </ul>
     </section>
   `;
@@ -29,12 +31,12 @@ function Verdict({ overview }) {
 
 function Moves({ overview, day }) {
   const { data } = useApi("api/moves", { day }, { tables: ["move-points"], restMs: 1500 });
-  const key = html`<span class="key"><i class="dashed"></i>90% trigger<i class="solid"></i>100% of the price scan range</span>`;
+  const key = html`<span class="key"><i class="dashed"></i>${t("90% trigger")}<i class="solid"></i>${t("100% of the price scan range")}</span>`;
   return html`
-    <${Panel} title="Watched groups" note="Move since the previous close" more=${key}>
+    <${Panel} title=${t("Watched groups")} note=${t("Move since the previous close")} more=${key}>
       ${overview.groups.length
         ? html`<div class="moves">${overview.groups.map((watched) => html`<${MoveChart} key=${watched.group} watched=${watched} series=${data?.[watched.group]} />`)}</div>`
-        : html`<${Empty}>No watched group has moved yet.<//>`}
+        : html`<${Empty}>${t("No watched group has moved yet.")}<//>`}
     <//>
   `;
 }
@@ -43,12 +45,15 @@ function Projections({ overview, day, warnAt }) {
   const { projections, counts, live_problem } = overview;
   const newest = projections.map((projection) => projection.as_of).sort().at(-1);
   const total = counts.projected_short + counts.projected_covered + counts.projected_incomplete;
-  const basis = isCurrent(overview) && !isClosed(overview) ? "If the cut-off were now" : "The day's last projection";
+  const time = moment(newest, day, seconds);
+  const basis = isCurrent(overview) && !isClosed(overview)
+    ? t("If the cut-off were now · {time} · not official", { time })
+    : t("The day's last projection · {time} · not official", { time });
   return html`
-    <${Panel} title="Projected shortfall" note=${newest && `${basis} · ${moment(newest, day, seconds)} · not official`}
-      more=${html`<a href=${link("margins", { tab: "projections" })}>All ${count(total)}</a>`}>
-      ${live_problem && isCurrent(overview) && html`<p class="banner warn"><${Mark} tone="warn" />Projections are not being updated: ${live_problem}</p>`}
-      <${Table} columns=${projectionColumns(warnAt)} rows=${projections} keyOf=${(row) => row.participant} empty="Nothing has been projected yet." />
+    <${Panel} title=${t("Projected shortfall")} note=${newest && basis}
+      more=${html`<a href=${link("margins", { tab: "projections" })}>${t("All {count}", { count: count(total) })}</a>`}>
+      ${live_problem && isCurrent(overview) && html`<p class="banner warn"><${Mark} tone="warn" />${t("Projections are not being updated: {problem}", { problem: fromServer(live_problem) })}</p>`}
+      <${Table} columns=${projectionColumns(warnAt)} rows=${projections} keyOf=${(row) => row.participant} empty=${t("Nothing has been projected yet.")} />
     <//>
   `;
 }
@@ -60,15 +65,15 @@ export function Overview({ overview, day, access }) {
     <${Moves} overview=${overview} day=${day} />
     <div class="columns lopsided">
       <${Projections} overview=${overview} day=${day} warnAt=${access.warn_at} />
-      <${Panel} title="Open calls" note=${calls.count ? `${yen(calls.outstanding)} outstanding on ${plural(calls.count, "call")}` : ""}
-        more=${html`<a href=${link("calls")}>All calls</a>`}>
-        <${Table} columns=${briefCallColumns(overview)} rows=${calls.first} keyOf=${(line) => line.call.id} empty="No call is open." />
+      <${Panel} title=${t("Open calls")} note=${calls.count ? plural(calls.count, "{amount} outstanding on {count} call", "{amount} outstanding on {count} calls", { amount: yen(calls.outstanding) }) : ""}
+        more=${html`<a href=${link("calls")}>${t("All calls")}</a>`}>
+        <${Table} columns=${briefCallColumns(overview)} rows=${calls.first} keyOf=${(line) => line.call.id} empty=${t("No call is open.")} />
       <//>
       ${isCurrent(overview) && html`
-        <${Panel} title="Feed health" more=${html`<a href=${link("feeds")}>By partition</a>`}><${FeedTotals} overview=${overview} /><//>
+        <${Panel} title=${t("Feed health")} more=${html`<a href=${link("feeds")}>${t("By partition")}</a>`}><${FeedTotals} overview=${overview} /><//>
       `}
-      <${Panel} title="Alerts" more=${html`<a href=${link("feeds", { tab: "alerts" })}>All ${count(counts.alerts)}</a>`}>
-        <${Table} columns=${ALERT_COLUMNS} rows=${alerts.slice(0, ALERTS_SHOWN)} empty="No alerts." />
+      <${Panel} title=${t("Alerts")} more=${html`<a href=${link("feeds", { tab: "alerts" })}>${t("All {count}", { count: count(counts.alerts) })}</a>`}>
+        <${Table} columns=${alertColumns()} rows=${alerts.slice(0, ALERTS_SHOWN)} empty=${t("No alerts.")} />
       <//>
     </div>
   `;
