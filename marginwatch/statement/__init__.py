@@ -1,0 +1,1 @@
+"""A member's statement of one margin call, as a printable page and as CSV."""

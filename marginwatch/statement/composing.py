@@ -1,0 +1,116 @@
+"""Makes a statement from the published events. The books fill in only where they agree with those."""
+
+import asyncio
+import sys
+from collections.abc import Awaitable, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+
+from marginwatch.desk import Desk
+from marginwatch.statement.breakdown import Breakdown, Figures, Term, by_account, by_part, none_is_missing
+from marginwatch.statement.positions import POSITIONS_SHOWN, PositionLine, main_positions
+from marginwatch.statement.published import CallHistory, Published, is_behind
+from models.errors import InputError, ServiceError
+from models.events import AccountMargin, MarginCall, ParticipantMargin
+from models.explanation import Explanation
+from models.japan_time import JST
+from models.reference import MarginMethod
+
+ACCOUNTS_SHOWN = 10
+_OMNIBUS_OPENED = 3  # each is one more question to the books
+_WAIT_FOR_BOOKS_S = 60
+
+
+@dataclass(frozen=True)
+class Statement:
+    history: CallHistory
+    made_at: datetime
+    simulated: bool
+    may_be_stale: bool
+    method: MarginMethod | None
+    parts: list[Term]  # they add up to the call's requirement; empty if not available
+    breakdown: Breakdown | None
+    is_recomputed: bool  # the accounts are from the books, for want of their events
+    positions: list[PositionLine] | None
+    lacks_member_positions: bool
+
+    @property
+    def call(self) -> MarginCall:
+        return self.history.call
+
+
+async def compose(published: Published, desk: Desk | None, *, simulated: bool) -> Statement:
+    call, opened = published.history.call, published.opened
+    behind = [event for event in published.margins if is_behind(call, event)]
+    accounts = {each.account: Figures.published(each) for each in behind if isinstance(each, AccountMargin)}
+    whole = next((each for each in behind if isinstance(each, ParticipantMargin)), None)
+    breakdown = by_account(call, accounts) if none_is_missing(call, accounts, whole) else None
+    explained = await _explained(desk, call, accounts, breakdown) if desk else None
+    # The books hold an amended day only as amended, so the same total may be made of other figures.
+    is_amended = opened is not None and opened.revision > 1
+    is_recomputed = breakdown is None and explained is not None and not is_amended
+    if explained and is_recomputed:
+        accounts = {each.account: Figures.explained(each) for each in explained.accounts}
+        breakdown = by_account(call, accounts)
+    positions, lacks_members = None, False
+    if desk and explained and breakdown:
+        positions, lacks_members = await _positions(desk, explained, accounts)
+    method = opened.margin_method if opened and not is_amended else None
+    return Statement(
+        history=published.history,
+        made_at=datetime.now(JST),
+        simulated=simulated,
+        may_be_stale=published.may_be_stale,
+        method=explained.method if explained else method,
+        parts=by_part(call, accounts.get(call.account), breakdown),
+        breakdown=breakdown,
+        is_recomputed=is_recomputed and breakdown is not None,
+        positions=positions,
+        lacks_member_positions=lacks_members,
+    )
+
+
+async def _explained(
+    desk: Desk, call: MarginCall, accounts: Mapping[str, Figures], breakdown: Breakdown | None
+) -> Explanation | None:
+    """The books' account of the call, if they still arrive at it. They list incomplete accounts first."""
+    wanted = ACCOUNTS_SHOWN + sum(line.adds is None for line in breakdown.lines) if breakdown else sys.maxsize
+    explained = await _answer(desk.explain_call(call.id, accounts=wanted, positions=POSITIONS_SHOWN))
+    if explained is None or explained.call is None or _amounts(explained.call) != _amounts(call):
+        return None
+    return explained if _agrees(explained, accounts) else None
+
+
+async def _positions(
+    desk: Desk, explained: Explanation, accounts: Mapping[str, Figures]
+) -> tuple[list[PositionLine], bool]:
+    """Those of the accounts that add to the call, and whether an omnibus account's are left out."""
+    adding = [each for each in explained.accounts if each.contribution != 0 or each.kind == "house"]
+    # A daily call lists an omnibus account's members. Others do not, so the books are asked again.
+    closed = [each.account for each in adding if each.kind == "omnibus" and explained.run != "daily"]
+    for omnibus in closed[:_OMNIBUS_OPENED]:
+        inside = await _answer(desk.explain(account=omnibus, run=explained.run, positions=POSITIONS_SHOWN))
+        if inside and _run(inside) == _run(explained) and _agrees(inside, accounts):
+            adding += inside.accounts
+            closed.remove(omnibus)
+    return main_positions(adding), bool(closed)
+
+
+async def _answer(question: Awaitable[Explanation]) -> Explanation | None:
+    try:
+        async with asyncio.timeout(_WAIT_FOR_BOOKS_S):
+            return await question
+    except (InputError, ServiceError, TimeoutError):
+        return None
+
+
+def _agrees(explained: Explanation, accounts: Mapping[str, Figures]) -> bool:
+    return all(accounts.get(each.account) in (None, Figures.explained(each)) for each in explained.accounts)
+
+
+def _amounts(call: MarginCall) -> tuple[object, ...]:
+    return call.id, call.participant, call.requirement, call.deposited, call.shortfall, call.incomplete
+
+
+def _run(explained: Explanation) -> tuple[object, ...]:
+    return explained.trading_day, explained.run, explained.revision
