@@ -20,6 +20,7 @@ from marginwatch.dashboard.web import (
     monitoring,
     overview,
     questions,
+    statements,
 )
 from marginwatch.dashboard.web.guard import Guard
 from marginwatch.dashboard.web.services import Services
@@ -54,7 +55,7 @@ def describe_api() -> FastAPI:
     )
     app.include_router(monitoring.router)
     app.include_router(access.router, responses=_PROBLEMS)
-    for part in (listings, event_stream, overview, questions):
+    for part in (listings, event_stream, overview, questions, statements):
         app.include_router(part.router, dependencies=[Depends(access.reader)], responses=_PROBLEMS)
     app.include_router(commands.router, responses=_PROBLEMS)
     return app
