@@ -16,7 +16,7 @@ from models.explanation import Explanation
 from models.japan_time import JST
 from models.reference import MarginMethod
 
-ACCOUNTS_SHOWN = 10
+ACCOUNTS_SHOWN = 8
 _OMNIBUS_OPENED = 3  # each is one more question to the books
 _WAIT_FOR_BOOKS_S = 60
 

@@ -63,7 +63,7 @@ class Wording:
             yield self._sentence("is_complete")
         if call.supersedes:
             yield self._sentence("supersedes", revision=parse_call_id(call.supersedes).revision)
-        if history.also_open:
+        if history.outstanding and history.also_open:
             runs = ("、" if self.language == "ja" else ", ").join(map(self.say, history.also_open))
             yield self._sentence("overlaps", runs=runs if self.language == "ja" else runs.lower())
 
