@@ -1,14 +1,15 @@
 // The server writes English. Its set phrases have Japanese; the rest is shown as it came.
 import { html } from "./html.js";
 import PHRASES from "./japanese/server.js";
-import { fill, isJapanese } from "./language.js";
+import { fill, isJapanese, language } from "./language.js";
 
 const LONGEST_PHRASE = 400;
 
 const escaped = (text) => text.replace(/[.*+?^$()|[\]\\]/g, "\\$&");
-const PATTERNS = Object.entries(PHRASES).map(([english, japanese]) => [new RegExp(`^${escaped(english).replace(/\{(\w+)\}/g, "(?<$1>.+?)")}$`), japanese]);
+// A plain placeholder takes one word, so that a loose phrase cannot swallow free text.
+const group = (_, name) => `(?<${name}>${/^_|_list$/.test(name) ? "." : "\\S"}+?)`;
+const PATTERNS = Object.entries(PHRASES).map(([english, japanese]) => [new RegExp(`^${escaped(english).replace(/\{(\w+)\}/g, group)}$`), japanese]);
 
-// The first phrase that fits. A placeholder that starts with _ must be a phrase too; the others are kept as they are.
 function translation(text) {
   for (const [pattern, japanese] of PATTERNS) {
     const found = pattern.exec(text);
@@ -24,3 +25,9 @@ export const inJapanese = (text) => (isJapanese() && text?.length < LONGEST_PHRA
 export const english = (text) => html`<bdi lang="en">${text}</bdi>`;
 
 export const fromServer = (text, shown = text) => inJapanese(text) ?? english(shown);
+
+// A tooltip takes its element's language, so the text inside must take the page's back.
+export function withReason(shown, why) {
+  const japanese = inJapanese(why);
+  return html`<abbr title=${japanese ?? why} lang=${japanese ? "ja" : "en"}><span lang=${language.value}>${shown}</span></abbr>`;
+}

@@ -35,7 +35,7 @@ export default {
   "Price|settlement": "清算値段",
   "Group": "商品グループ",
   "Parameter": "パラメーター",
-  "Volatility, points": "ボラティリティ（pt）",
+  "Volatility, points": "ボラティリティ（ポイント）",
   "Starting from": "起点",
   "Latest prices": "直近の値段",
   "Working…": "計算中…",

@@ -72,6 +72,6 @@ export default {
   "Next|page": "次へ",
   "Sign in to marginwatch": "marginwatch にログイン",
   "Token": "トークン",
-  "A viewer's or an operator's.": "閲覧者用またはオペレーター用のトークンを入力してください。",
+  "A viewer's or an operator's.": "閲覧者用またはオペレーター用のトークン",
   "Sign in": "ログイン",
 };

@@ -8,7 +8,7 @@ export default {
   "Not called": "請求なし",
   "List": "一覧",
   "Add-ons": "割増額",
-  "Uncovered": "担保超過リスク額",
+  "Uncovered": "担保不足額",
   "Participants": "清算参加者",
   "Projected": "見込額",
   "As of": "基準時刻",

@@ -1,4 +1,5 @@
 // The server's set phrases, as it sends them. The first that fits is used, so the longer of two alike comes first.
+// {name} is one word and {name_list} is any text, both kept as they are. {_name} is another phrase from here.
 export default {
   // The parts of a requirement, and notes on an explanation
   "House account": "自己口座",
@@ -13,10 +14,10 @@ export default {
   "the call was for {amount} yen; the opening book has been amended since": "請求額は {amount}円でした。その後、取引開始時の建玉等が訂正されています。",
 
   // Scenarios
-  "historical: {moves}, volatility {points} points": "ヒストリカル: {moves}、ボラティリティ {points} ポイント",
-  "historical: {moves}": "ヒストリカル: {moves}",
-  "stress: {moves}, volatility {points} points": "ストレス: {moves}、ボラティリティ {points} ポイント",
-  "stress: {moves}": "ストレス: {moves}",
+  "historical: {move_list}, volatility {points} points": "ヒストリカル: {move_list}、ボラティリティ {points} ポイント",
+  "historical: {move_list}": "ヒストリカル: {move_list}",
+  "stress: {move_list}, volatility {points} points": "ストレス: {move_list}、ボラティリティ {points} ポイント",
+  "stress: {move_list}": "ストレス: {move_list}",
   "price {_price}, volatility {_volatility}, rate {_rate}, {share} counted": "価格{_price}、ボラティリティ{_volatility}、金利{_rate}、{share}を算入",
   "price {_price}, volatility {_volatility}, rate {_rate}": "価格{_price}、ボラティリティ{_volatility}、金利{_rate}",
   "price {_price}, volatility {_volatility}, {share} counted": "価格{_price}、ボラティリティ{_volatility}、{share}を算入",
@@ -29,11 +30,14 @@ export default {
 
   // Stress tests
   "{change}%, volatility {points}": "{change}%、ボラティリティ {points}",
-  "the history has no move that day for {_groups}, whose prices stay put": "{_groups} はその日の変動データがないため、価格を据え置いています。",
-  "the history has no move that day for {groups}, whose prices stay put": "{groups} はその日の変動データがないため、価格を据え置いています。",
-  "the history has no volatility that day for {_groups}, so it stays put": "{_groups} はその日のボラティリティのデータがないため、据え置いています。",
-  "the history has no volatility that day for {groups}, so it stays put": "{groups} はその日のボラティリティのデータがないため、据え置いています。",
-  "{names}, and {count} more": "{names} ほか{count}件",
+  "the history has no move that day for {group_list}, and {count} more, whose prices stay put": "{group_list} ほか{count}件はその日の変動データがないため、価格を据え置いています。",
+  "the history has no move that day for {group_list}, whose prices stay put": "{group_list} はその日の変動データがないため、価格を据え置いています。",
+  "the history has no volatility that day for {group_list}, and {count} more, so it stays put": "{group_list} ほか{count}件はその日のボラティリティのデータがないため、据え置いています。",
+  "the history has no volatility that day for {group_list}, so it stays put": "{group_list} はその日のボラティリティのデータがないため、据え置いています。",
+
+  // Why a parameter was kept
+  "the history has no series {series}": "ヒストリカルデータに系列 {series} がありません",
+  "the history has no series {series} for the contract months of {group}": "ヒストリカルデータに {group} の限月別の系列 {series} がありません",
 
   // The rule that gave a price
   "an operator's override": "オペレーターによる値段修正",
@@ -89,7 +93,8 @@ export default {
   "the previous close of {group}, less the dividend of {dividend} that goes ex today": "{group} の前日終値から本日の配当落ち分 {dividend} を控除した値",
   "the previous close of {group}": "{group} の前日終値",
   "the close of {group}": "{group} の終値",
-  "{group} at {hour}:{minute}:{second}": "{hour}:{minute}:{second}時点の {group}",
+  "the operator's value of {group}": "オペレーターが指定した {group} の値",
+  "{group} at {time}": "{time}時点の {group}",
 
   // Signing in, and the dashboard's own health
   "that token is not known": "このトークンは登録されていません。",

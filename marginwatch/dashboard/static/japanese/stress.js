@@ -9,7 +9,7 @@ export default {
   "Partial": "一部のみ",
   "Loss beyond collateral": "担保超過損失額",
   "Two largest losses": "上位2社の損失額",
-  "no move": "変動なし",
+  "no move": "現状で発生",
   "Call": "請求額",
   "First called at": "請求が生じる変動率",
   "No loss goes beyond collateral": "担保を超える損失はありません",

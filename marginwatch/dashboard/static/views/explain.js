@@ -117,7 +117,7 @@ const scenarioColumns = () => [
 
 function priceOrigin({ price: settled, missing }, day) {
   if (!settled) return missing ? html`<${Badge} tone="bad" title=${missing}>${t("Missing")}<//>` : NONE;
-  const print = settled.set_by && html` <span class="note">${moment(settled.set_by.time, day, seconds)} ${seqOf(settled.set_by)}</span>`;
+  const print = settled.set_by && html` <span class="note print">${moment(settled.set_by.time, day, seconds)} ${seqOf(settled.set_by)}</span>`;
   return html`<span title=${inJapanese(settled.rule) ?? settled.rule}>${words(settled.source)}</span>${print}`;
 }
 

@@ -5,7 +5,7 @@ import { t } from "../language.js";
 import { Badge, Empty, Name, Panel } from "../parts/basics.js";
 import { Stage } from "../parts/move-chart.js";
 import { figure, Listing, Table } from "../parts/table.js";
-import { english } from "../server-text.js";
+import { english, withReason } from "../server-text.js";
 
 const reasons = (byName) => Object.entries(byName).map(([name, why]) => html`<div class="note">${name}: ${english(why)}</div>`);
 
@@ -34,11 +34,11 @@ const lines = (line) => (row) => Object.keys({ ...row.old, ...row.new, ...row.ke
 
 const changeColumns = () => [
   { title: t("Group"), order: "name", cell: (row) => html`<b>${row.group}</b><div class="note">${words(row.reason)}</div><div class="note">${t("from {day}", { day: date(row.effective_on) })}</div>` },
-  { title: t("Parameter"), cell: lines((name, _old, _new, row) => (row.warnings?.[name] ? html`<abbr title=${row.warnings[name]}>${words(name)} ▲</abbr>` : words(name))) },
+  { title: t("Parameter"), cell: lines((name, _old, _new, row) => (row.warnings?.[name] ? withReason(`${words(name)} ▲`, row.warnings[name]) : words(name))) },
   figure(t("Old"), lines((_, old) => price(old))),
   figure(t("New"), lines((_, old, fresh) => (old === fresh ? price(fresh) : html`<b>${price(fresh)}</b>`))),
   figure(t("Change"), lines((name, old, fresh, row) => {
-    if (name in row.kept) return html`<abbr title=${row.kept[name]}>${t("kept")}</abbr>`;
+    if (name in row.kept) return withReason(t("kept"), row.kept[name]);
     return Number(old) && fresh && old !== fresh ? signedPercent(fresh / old - 1, 1) : NONE;
   })),
 ];
