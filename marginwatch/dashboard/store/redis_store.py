@@ -1,14 +1,21 @@
 """Reads and writes the dashboard's keys. Any number of dashboards may share them."""
 
-from collections.abc import AsyncIterator, Sequence
+import asyncio
+from collections import Counter
+from collections.abc import AsyncIterator, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
-from importlib.resources import files
+from itertools import islice
+from math import fsum
 from typing import Any
+from uuid import uuid4
 
 import msgspec
 from redis.asyncio import Redis
 
+from marginwatch.dashboard.store.participant_index import ParticipantIndex
+from marginwatch.dashboard.store.picking import EVERY_ROW, DataLost, Picker, Query
+from marginwatch.dashboard.store.scripts import load_script
 from marginwatch.dashboard.store.shelves import VERSION_DIGITS, Batch, Shelf, row_name
 from marginwatch.dashboard.store.tables import BY_NAME, Row
 from marginwatch.redis_health import try_write
@@ -16,8 +23,9 @@ from marginwatch.redis_health import try_write
 FORMAT_VERSION = 1  # a new one starts empty and is rebuilt from Kafka
 STREAM_START = "0-0"
 _STREAM_KEPT = 50_000
-_EVERY_ROW = 10**9
-_ROWS_AT_ONCE = 500
+_EVENTS_AT_ONCE = 500
+_ROWS_AT_ONCE = 250
+_LAST_SEQUENCE = 10**18 - 1  # the longest that /api/events accepts, and more than a millisecond holds
 
 Positions = dict[str, tuple[int, int]]  # partition -> the offsets before and after a batch
 
@@ -37,18 +45,18 @@ class Store:
         self.redis = redis
         self._root = f"{prefix}:dashboard:v{FORMAT_VERSION}:"
         self._days_kept = days_kept
-        self._write, self._select, self._sum = (
-            redis.register_script(files(__package__).joinpath(f"{name}.lua").read_text("utf-8"))
-            for name in ("write", "select", "sum")
-        )
+        self._write = load_script(redis, "participants", "write")
+        self._rows = load_script(redis, "rows")
+        self._kinds = load_script(redis, "kinds")
+        self._participants = ParticipantIndex(redis, self._root)
+        self._picker = Picker(redis, self._root, self._participants)
 
     async def write(self, batch: Batch, positions: Positions) -> bool:
         """False if Redis has lost something that came before the batch; nothing is stored then."""
         shelves = [
             {
-                "table": shelf.table.name,
                 "day": str(shelf.day or ""),
-                "rows_key": self._key(shelf, "rows"),
+                "keys": shelf.script_keys(self._root),
                 "indexes": [self._key(shelf, index) for index in shelf.indexes],
                 "rows_kept": shelf.table.rows_kept,
                 "rows": list(rows.values()),
@@ -56,13 +64,14 @@ class Store:
             for shelf, rows in batch.shelves.items()
         ]
         request = {
+            "id": uuid4().hex,
             "root": self._root,
             "days_kept": self._days_kept,
             "stream_kept": _STREAM_KEPT,
             "positions": {partition: [*map(str, span)] for partition, span in positions.items()},
             "shelves": shelves,
         }
-        keys = [self._root + name for name in ("offsets", "days", "changes", "stream")]
+        keys = [self._root + name for name in ("offsets", "days", "stream")]
         return bool(await self._write(keys, [msgspec.json.encode(request)]))
 
     async def offsets(self) -> dict[str, int]:
@@ -91,45 +100,59 @@ class Store:
         return [date.fromisoformat(name.decode()) for name in names]
 
     async def page(
-        self, shelf: Shelf[Row], selection: Selection, offset: int = 0, limit: int = _EVERY_ROW
+        self, shelf: Shelf[Row], selection: Selection, offset: int = 0, limit: int = EVERY_ROW
     ) -> tuple[int, list[Row]]:
         """How many rows match, and `limit` of them from `offset`."""
-        total, names = await self._names(shelf, selection, offset, limit)
+        total, names = await self._picker.pick(shelf, self._query(shelf, selection, offset, limit))
         return total, [row async for rows in self._read(shelf, names) for row in rows]
 
     async def everything(self, shelf: Shelf[Row], within: frozenset[str] | None = None) -> list[Row]:
         return (await self.page(shelf, Selection(within=within)))[1]
 
     async def chunks(self, shelf: Shelf[Row], selection: Selection) -> AsyncIterator[list[Row]]:
-        """Every matching row, a few at a time, so that other requests are served meanwhile."""
-        _, names = await self._names(shelf, selection, 0, _EVERY_ROW)
-        return self._read(shelf, names)
+        """Every matching row, a few at a time, so that other requests are served meanwhile.
+
+        If Redis loses the rows on the way it raises `DataLost`, so that a part never passes for the whole.
+        """
+        _, names = await self._picker.pick(shelf, self._query(shelf, selection))
+        return self._read(shelf, names, whole=True)
 
     async def find(self, shelf: Shelf[Row], identities: Sequence[tuple[str, ...]]) -> list[Row]:
-        return [row async for rows in self._read(shelf, [*map(row_name, identities)]) for row in rows]
+        names = [row_name(identity).encode() for identity in identities]
+        return [row async for rows in self._read(shelf, names) for row in rows]
 
     async def count(self, shelf: Shelf[Any], within: frozenset[str] | None = None) -> int:
-        if within is not None:
-            return (await self._names(shelf, Selection(within=within), 0, 0))[0]
-        return int(await self.redis.zcard(self._key(shelf, BY_NAME)))
+        if within is None:
+            return int(await self.redis.zcard(self._key(shelf, BY_NAME)))
+        return (await self.page(shelf, Selection(within=within), 0, 0))[0]
 
     async def count_kinds(self, shelf: Shelf[Any], within: frozenset[str] | None = None) -> dict[str, int]:
-        if within is not None:
-            await self.count(shelf, within)
-            return {
-                kind: (await self._names(shelf, Selection(kinds=[kind], within=within), 0, 0))[0]
-                for kind in shelf.table.kinds
-            }
-        pipeline = self.redis.pipeline()
-        for place in range(len(shelf.table.kinds)):
-            pipeline.zcount(self._key(shelf, "kind"), place, place)
-        return dict(zip(shelf.table.kinds, await pipeline.execute(), strict=True))
+        kinds = shelf.table.kinds
+        if within is None:
+            return dict(zip(kinds, await self._kinds([self._key(shelf, "kind")], [len(kinds)]), strict=True))
+        query = self._query(shelf, Selection("kind", within=within))
+        if not kinds:
+            return {}
+        counts = await self._participants.count_kinds(shelf, query.participants)
+        if counts is None:
+            found: Counter[float] = Counter()
+            for scores in await self._picker.scores(shelf, query):
+                found.update(scores)
+                await asyncio.sleep(0)
+            counts = [found[place] for place in range(len(kinds))]
+        return dict(zip(kinds, counts, strict=True))
 
     async def sum_of(self, shelf: Shelf[Any], order: str, within: frozenset[str] | None = None) -> int:
-        if within is not None:
-            rows = await self.everything(shelf, within)
-            return int(sum(max(0, shelf.table.sorts[order](row)) for row in rows))
-        return int(await self._sum([self._key(shelf, order)]))
+        """The sum of the positive scores."""
+        query = self._query(shelf, Selection(order, within=within))
+        total = await self._participants.sum(shelf, query.participants) if order == shelf.summed else None
+        if total is not None:
+            return total
+        sums = []
+        for scores in await self._picker.scores(shelf, query):
+            sums.append(fsum(score for score in scores if score > 0))
+            await asyncio.sleep(0)
+        return round(fsum(sums))
 
     async def count_arrived(self, shelf: Shelf[Any], through: int) -> int:
         """Rows of a `newest_first` table whose arrival is at most `through`."""
@@ -142,7 +165,7 @@ class Store:
     async def position_now(self) -> str:
         """Just before this millisecond by Redis's clock. It tells nothing of earlier events."""
         seconds, microseconds = await self.redis.time()
-        return f"{seconds * 1000 + microseconds // 1000 - 1}-{10**18 - 1}"
+        return f"{seconds * 1000 + microseconds // 1000 - 1}-{_LAST_SEQUENCE}"
 
     async def last_announced(self) -> str:
         entries: Any = await self.redis.xrevrange(self._root + "stream", count=1)
@@ -150,38 +173,45 @@ class Store:
 
     async def announced_after(self, position: str) -> list[tuple[str, str]]:
         """The next few announced events, each with its position."""
-        entries: Any = await self.redis.xrange(self._root + "stream", f"({position}", count=_ROWS_AT_ONCE)
+        entries: Any = await self.redis.xrange(self._root + "stream", f"({position}", count=_EVENTS_AT_ONCE)
         return [(place.decode(), fields[b"json"].decode()) for place, fields in entries]
 
     def _key(self, shelf: Shelf[Any], part: str) -> str:
-        return f"{self._root}{shelf.path}:{part}"
+        return shelf.key(self._root, part)
 
     async def _counters(self, name: str) -> dict[str, int]:
         stored: Any = await self.redis.hgetall(self._root + name)
         return {field.decode(): int(value) for field, value in stored.items()}
 
-    async def _names(
-        self, shelf: Shelf[Any], selection: Selection, offset: int, limit: int
-    ) -> tuple[int, list[str]]:
-        if selection.within is not None and not shelf.table.by_participant:
+    def _query(
+        self, shelf: Shelf[Any], selection: Selection, offset: int = 0, limit: int = EVERY_ROW
+    ) -> Query:
+        participants = selection.within
+        if participants is not None and not shelf.table.by_participant:
             raise ValueError(f"{shelf.table.name} is not kept by participant")
-        query = {
-            "within": selection.within is not None and [row_name((name,)) for name in selection.within],
-            "descending": selection.descending,
-            "words": [row_name((word,))[2:-1] for word in selection.search.split()],
-            "ending": "" if selection.participant is None else row_name((selection.participant,)),
-            "kinds": [shelf.table.kinds.index(kind) for kind in selection.kinds],
-            "offset": offset,
-            "limit": limit,
-        }
-        keys = [self._key(shelf, selection.order), self._key(shelf, "kind")]
-        total, names = await self._select(keys, [msgspec.json.encode(query)])
-        return total, names.decode().split("\n") if names else []
+        if selection.participant is not None:
+            chosen = frozenset([selection.participant])
+            participants = chosen if participants is None else chosen & participants
+        words = {row_name((word,))[2:-1].encode().lower().decode() for word in selection.search.split()}
+        return Query(
+            order=self._key(shelf, selection.order),
+            descending=selection.descending,
+            words=sorted(words),
+            kinds=sorted({str(shelf.table.kinds.index(kind)) for kind in selection.kinds}),
+            offset=offset,
+            limit=limit,
+            participants=None if participants is None else [row_name((name,)) for name in participants],
+        )
 
-    async def _read(self, shelf: Shelf[Row], names: list[str]) -> AsyncIterator[list[Row]]:
-        parse = shelf.table.adapter.validate_json
-        for start in range(0, len(names), _ROWS_AT_ONCE):
-            stored: Any = await self.redis.hmget(
-                self._key(shelf, "rows"), names[start : start + _ROWS_AT_ONCE]
-            )
+    async def _read(
+        self, shelf: Shelf[Row], names: Iterable[bytes], whole: bool = False
+    ) -> AsyncIterator[list[Row]]:
+        parse, unread = shelf.table.adapter.validate_json, iter(names)
+        some: list[bytes] = []
+        while some := some + list(islice(unread, _ROWS_AT_ONCE - len(some))):
+            stored = (await self._rows([self._key(shelf, "rows")], some)).split(b"\0")
+            del some[: len(stored)]
+            # A full shelf of the newest rows drops its oldest. No other row is ever deleted.
+            if whole and not all(stored) and not 0 < shelf.table.rows_kept <= await self.count(shelf):
+                raise DataLost
             yield [parse(value[VERSION_DIGITS:]) for value in stored if value]

@@ -6,10 +6,11 @@ from typing import Any, Generic, NamedTuple
 
 import msgspec
 
-from marginwatch.dashboard.store.tables import Row, Table
+from marginwatch.dashboard.store.tables import BY_NAME, Row, Table
 from models.rulebook import Cutoff
 
 VERSION_DIGITS = 16  # in front of each stored row; write.lua knows it too
+_SUMMED = "owed"
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,29 @@ class Shelf(Generic[Row]):
     @property
     def indexes(self) -> tuple[str, ...]:
         return (*self.table.orders, *(("kind",) if self.table.kinds else ()))
+
+    @property
+    def summed(self) -> str | None:
+        """The order whose sum is kept up to date. Its scores are whole numbers."""
+        return _SUMMED if self.table.by_participant and _SUMMED in self.table.sorts else None
+
+    def key(self, root: str, part: str) -> str:
+        return f"{root}{self.path}:{part}"
+
+    def script_keys(self, root: str) -> dict[str, str]:
+        """What the scripts need to know of the shelf. A key that it does not have is left out."""
+        parts = {"rows": "rows", "names": BY_NAME}
+        if self.table.kinds:
+            parts["kinds"] = "kind"
+        if self.table.by_participant:
+            parts |= {"participants": "by-participant", "tallies": "tallies"}
+        if self.summed:
+            parts["summed"] = self.summed
+        keys = {role: self.key(root, part) for role, part in parts.items()}
+        if self.day:
+            keys["registry"] = f"{root}{self.day}:keys"
+        by_table = {"changes": "changes", "tallied": "tallied-changes", "last_write": "last-write"}
+        return keys | {role: root + name for role, name in by_table.items()} | {"table": self.table.name}
 
 
 def row_name(identity: tuple[str, ...]) -> str:

@@ -1,8 +1,9 @@
 -- Stores a batch of rows with the Kafka offsets that they came from: all of it or nothing.
 -- Returns 0, and stores nothing, if Redis lacks something that the writer stored earlier.
-local offsets, days, changes, stream = KEYS[1], KEYS[2], KEYS[3], KEYS[4]
+local offsets, days, stream = KEYS[1], KEYS[2], KEYS[3]
 local batch = cjson.decode(ARGV[1])
 local VERSION_DIGITS = 16
+local SLICE = 500 -- Lua can pass only so many arguments
 
 for partition, span in pairs(batch.positions) do
   if tonumber(redis.call('HGET', offsets, partition) or 0) < tonumber(span[1]) then return 0 end
@@ -20,33 +21,71 @@ local function admit(day)
   return redis.call('ZSCORE', days, day)
 end
 
+local function untally(keys, names)
+  tally(keys, (split_by_indexed(keys, names)), -1)
+end
+
 local function trim(shelf)
-  local excess = redis.call('HLEN', shelf.rows_key) - shelf.rows_kept
-  if shelf.rows_kept == 0 or excess <= 0 then return end
-  for _, name in ipairs(redis.call('ZRANGE', shelf.indexes[1], 0, excess - 1)) do
-    redis.call('HDEL', shelf.rows_key, name)
-    for _, index in ipairs(shelf.indexes) do redis.call('ZREM', index, name) end
+  local keys = shelf.keys
+  while shelf.rows_kept > 0 do
+    local excess = math.min(redis.call('HLEN', keys.rows) - shelf.rows_kept, SLICE)
+    local names = excess > 0 and redis.call('ZRANGE', shelf.indexes[1], 0, excess - 1) or {}
+    if #names == 0 then return end
+    if keys.participants then
+      untally(keys, names)
+      redis.call('ZREM', keys.participants, unpack(entries_of(names)))
+    end
+    redis.call('HDEL', keys.rows, unpack(names))
+    for _, index in ipairs(shelf.indexes) do redis.call('ZREM', index, unpack(names)) end
   end
 end
 
-local function store(shelf)
-  local stored = false
-  for _, row in ipairs(shelf.rows) do
-    local name, version, body, scores, announced = unpack(row)
-    local old = redis.call('HGET', shelf.rows_key, name)
+-- Stores those of a slice's rows that are newer than Redis's. Returns them, and the names that they replace.
+local function store_bodies(shelf, first)
+  local newer, replaced = {}, {}
+  for place = first, math.min(first + SLICE - 1, #shelf.rows) do
+    local name, version, body, _, announced = unpack(shelf.rows[place])
+    local old = redis.call('HGET', shelf.keys.rows, name)
     if not old or tonumber(string.sub(old, 1, VERSION_DIGITS)) < tonumber(version) then
-      redis.call('HSET', shelf.rows_key, name, version .. body)
-      for place, index in ipairs(shelf.indexes) do redis.call('ZADD', index, scores[place], name) end
+      redis.call('HSET', shelf.keys.rows, name, version .. body)
       if announced then redis.call('XADD', stream, 'MAXLEN', '~', batch.stream_kept, '*', 'json', body) end
+      newer[#newer + 1] = shelf.rows[place]
+      if old then replaced[#replaced + 1] = name end
+    end
+  end
+  return newer, replaced
+end
+
+local function store_scores(shelf, rows, replaced)
+  local keys, names = shelf.keys, {}
+  for place, row in ipairs(rows) do names[place] = row[1] end
+  if keys.participants then
+    reset_unless_trusted(keys)
+    untally(keys, replaced)
+  end
+  for column, index in ipairs(shelf.indexes) do
+    local scored = {}
+    for place, row in ipairs(rows) do scored[2 * place - 1], scored[2 * place] = row[4][column], row[1] end
+    redis.call('ZADD', index, unpack(scored))
+  end
+  if keys.participants then index_rows(keys, names) end
+end
+
+local function store(shelf)
+  local keys, stored = shelf.keys, false
+  for first = 1, #shelf.rows, SLICE do
+    local newer, replaced = store_bodies(shelf, first)
+    if #newer > 0 then
+      store_scores(shelf, newer, replaced)
       stored = true
     end
   end
   if not stored then return end
   trim(shelf)
-  redis.call('HINCRBY', changes, shelf.table, 1)
-  if shelf.day ~= '' then
-    redis.call('SADD', batch.root .. shelf.day .. ':keys', shelf.rows_key, unpack(shelf.indexes))
-  end
+  redis.call('HINCRBY', keys.changes, keys.table, 1)
+  redis.call('HINCRBY', keys.tallied, keys.table, 1)
+  redis.call('HSET', keys.last_write, keys.table, batch.id)
+  if keys.registry then redis.call('SADD', keys.registry, keys.rows, unpack(shelf.indexes)) end
 end
 
 for _, shelf in ipairs(batch.shelves) do

@@ -1,0 +1,64 @@
+"""Reads a shelf's tallies by participant, and builds them for rows that an earlier release stored."""
+
+import asyncio
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+from redis.asyncio import Redis
+from redis.exceptions import ResponseError
+
+from marginwatch.dashboard.store.scripts import load_script
+from marginwatch.dashboard.store.shelves import Shelf
+from marginwatch.redis_failover import NotPrimary
+
+_STEP_ROWS = 250
+_LIMB = 2**32  # participants.lua knows it too
+_EVERYONE = [""]
+
+
+class ParticipantIndex:
+    """Participants are given as `row_name` quotes them, and None is all of them.
+
+    An answer of None means that the tallies cannot be made whole just now, so the rows must be scanned.
+    """
+
+    def __init__(self, redis: Redis, root: str) -> None:
+        self._root = root
+        self._tallies = load_script(redis, "participants", "tallies")
+        self._reindex = load_script(redis, "participants", "reindex")
+        self._building: dict[Shelf[Any], asyncio.Event] = {}
+
+    async def count_kinds(self, shelf: Shelf[Any], participants: list[str] | None) -> list[int] | None:
+        return await self._read(shelf, participants, [*map(str, range(len(shelf.table.kinds)))])
+
+    async def sum(self, shelf: Shelf[Any], participants: list[str] | None) -> int | None:
+        limbs = await self._read(shelf, participants, ["high", "low"])
+        return None if limbs is None else limbs[0] * _LIMB + limbs[1]
+
+    async def build(self, shelf: Shelf[Any]) -> None:
+        """Tries once, in short steps. Readers that come meanwhile wait for the same try."""
+        if ended := self._building.get(shelf):
+            await ended.wait()
+            return
+        self._building[shelf] = asyncio.Event()
+        keys = msgspec.json.encode(shelf.script_keys(self._root))
+        try:
+            # A Redis that is full, or is a replica, can still be read.
+            with suppress(ResponseError, NotPrimary):
+                cursor: list[bytes] = []
+                while cursor := await self._reindex([], [keys, _STEP_ROWS, *cursor]):
+                    pass
+        finally:
+            self._building.pop(shelf).set()
+
+    async def _read(
+        self, shelf: Shelf[Any], participants: list[str] | None, fields: list[str]
+    ) -> list[int] | None:
+        request = (shelf.script_keys(self._root), _EVERYONE if participants is None else participants, fields)
+        arguments = [*map(msgspec.json.encode, request)]
+        sums = await self._tallies([], arguments)
+        if sums is None:
+            await self.build(shelf)
+            sums = await self._tallies([], arguments)
+        return None if sums is None else [*map(int, sums)]

@@ -1,0 +1,123 @@
+"""Finds and orders the names of matching rows, in steps so short that Redis's other clients hardly wait.
+
+There are two ways. A walk goes down the index in whose order the rows are wanted. A write between its steps
+could move a row past it, so it then gives way to a scan. That goes by name, which no write changes, and the
+matches are sorted here.
+"""
+
+import asyncio
+import heapq
+from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, NamedTuple
+
+import msgspec
+from redis.asyncio import Redis
+from redis.commands.core import AsyncScript
+
+from marginwatch.dashboard.store.participant_index import ParticipantIndex
+from marginwatch.dashboard.store.scripts import load_script
+from marginwatch.dashboard.store.shelves import Shelf
+from models.errors import ServiceError
+
+EVERY_ROW = 10**9
+_STEP_ROWS = 2000  # the work of one call to Redis, in rows read from an index; a filter costs some more
+_STEPS_AT_ONCE = 2  # Redis serves all who wait in turn, so the steps of many scans would add up
+
+_Step = tuple[bytes, Any]  # names, a line each, with a walk's count so far or a scan's scores
+
+
+class DataLost(ServiceError):
+    def __init__(self) -> None:
+        super().__init__("Redis lost rows while they were being read; ask again")
+
+
+class Query(NamedTuple):
+    """A selection as the scripts read it."""
+
+    order: str  # the index's key
+    descending: bool
+    words: list[str]
+    kinds: list[str]
+    offset: int
+    limit: int
+    participants: list[str] | None
+
+    def encode(self, by_participant: bool) -> bytes:
+        given = {name: value for name, value in self._asdict().items() if value is not None}
+        return msgspec.json.encode(given | {"step_rows": _STEP_ROWS, "by_participant": by_participant})
+
+
+@dataclass
+class _Read:
+    shelf: Shelf[Any]
+    query: Query
+    shelf_size: int = 0  # at the last step
+
+
+class Picker:
+    def __init__(self, redis: Redis, root: str, participants: ParticipantIndex) -> None:
+        self._root = root
+        self._participants = participants
+        self._walk_script = load_script(redis, "participants", "matching", "walk")
+        self._scan_script = load_script(redis, "participants", "matching", "scan")
+        self._turn = asyncio.Semaphore(_STEPS_AT_ONCE)
+
+    async def pick(self, shelf: Shelf[Any], query: Query) -> tuple[int, Iterable[bytes]]:
+        """How many rows match, and the names of those on the page."""
+        read = _Read(shelf, query)
+        if steps := await self._steps(self._walk_script, read):
+            _, total = steps[-1]
+            return total, (name for names, _ in steps for name in names.splitlines())
+        return await _sorted_page(await self._scan(read), query)
+
+    async def scores(self, shelf: Shelf[Any], query: Query) -> list[Iterator[float]]:
+        """Those of every matching row, in no order, and in pieces."""
+        return [_unpack(scores) for _, scores in await self._scan(_Read(shelf, query))]
+
+    async def _scan(self, read: _Read) -> list[_Step]:
+        if read.shelf.table.by_participant and read.query.participants is not None:
+            if steps := await self._steps(self._scan_script, read, by_participant=True):
+                return steps
+            await self._participants.build(read.shelf)
+            if steps := await self._steps(self._scan_script, read, by_participant=True):
+                return steps
+        return await self._steps(self._scan_script, read)
+
+    async def _steps(self, script: AsyncScript, read: _Read, by_participant: bool = False) -> list[_Step]:
+        """Runs a script to its end. There are no steps if it gives up."""
+        request = [msgspec.json.encode(read.shelf.script_keys(self._root)), read.query.encode(by_participant)]
+        steps: list[_Step] = []
+        cursor: list[Any] = []
+        while cursor or not steps:
+            async with self._turn if cursor else nullcontext():  # most reads have one step, and need not wait
+                size, *answer = await script([], [*request, *cursor])
+            if size < read.shelf_size:  # no write shrinks a shelf
+                raise DataLost
+            read.shelf_size = size
+            if not answer:
+                return []
+            names, figures, *cursor = answer
+            steps.append((names, figures))
+        return steps
+
+
+def _unpack(scores: bytes) -> Iterator[float]:
+    yield from map(float, scores.split())
+
+
+async def _sorted_page(steps: list[_Step], query: Query) -> tuple[int, Iterable[bytes]]:
+    """By score and then name, as Redis sorts. It pauses often, since one sort would block the event loop."""
+    total, runs = 0, []
+    for names, scores in steps:
+        if run := sorted(zip(_unpack(scores), names.splitlines(), strict=True), reverse=query.descending):
+            total += len(run)
+            runs.append(run[: query.offset + query.limit])
+            await asyncio.sleep(0)
+    merged = (name for _, name in heapq.merge(*runs, reverse=query.descending))
+    for skipped in range(0, min(query.offset, total), _STEP_ROWS):
+        list(islice(merged, min(_STEP_ROWS, query.offset - skipped)))
+        await asyncio.sleep(0)
+    return total, islice(merged, query.limit)
