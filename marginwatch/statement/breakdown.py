@@ -51,14 +51,27 @@ class Term(NamedTuple):
     amount: int
 
 
+class Unlisted(NamedTuple):
+    """The smallest accounts, of which only the sum was worked out."""
+
+    accounts: int = 0
+    adds: int = 0
+
+
+_ALL_LISTED = Unlisted()
+
+
 @dataclass(frozen=True)
 class Breakdown:
     lines: list[AccountLine]  # the account called, then the largest
-    remainder: Term | None  # what is in the call but on no line
+    unlisted: Unlisted
+    remainder: Term | None  # what is in the call but is no account's own figure
     members: list[Figures]  # of omnibus accounts that are on a line, and so are counted there
 
 
-def by_account(call: MarginCall, accounts: Mapping[str, Figures]) -> Breakdown | None:
+def by_account(
+    call: MarginCall, accounts: Mapping[str, Figures], unlisted: Unlisted = _ALL_LISTED
+) -> Breakdown | None:
     """None unless the accounts come to the call's requirement and deposit."""
     called = accounts.get(call.account)
     if called is None or called.deposited != call.deposited:
@@ -72,12 +85,12 @@ def by_account(call: MarginCall, accounts: Mapping[str, Figures]) -> Breakdown |
         lines = [AccountLine(each, each.requirement) for each in own]
     else:
         lines = [AccountLine(called, called.requirement)]
-    rest = call.requirement - sum(line.adds or 0 for line in lines)
+    rest = call.requirement - sum(line.adds or 0 for line in lines) - unlisted.adds
     key = _reason_for(rest, call, called, lines) if rest else None
     if (rest and not key) or call.incomplete != any(line.adds is None for line in lines):
         return None
     lines.sort(key=lambda line: (line.figures is not called, *_largest_first(line)))
-    return Breakdown(lines, Term(key, rest) if key else None, members)
+    return Breakdown(lines, unlisted, Term(key, rest) if key else None, members)
 
 
 def _adds(account: Figures, house: Figures) -> int | None:
@@ -129,8 +142,8 @@ def by_part(call: MarginCall, called: Figures | None, breakdown: Breakdown | Non
     if called is None or called.initial_margin is None or called.third_part is None:
         if breakdown is None or call.cutoff != "daily":
             return []
-        margined = Term("members_margined", sum(line.adds or 0 for line in breakdown.lines))
-        return [margined, *filter(None, [breakdown.remainder])]
+        margined = sum(line.adds or 0 for line in breakdown.lines) + breakdown.unlisted.adds
+        return [Term("members_margined", margined), *filter(None, [breakdown.remainder])]
     amounts = called.initial_margin, called.add_on, called.third_part
     others = call.requirement - sum(amounts)
     if call.cutoff == "daily":

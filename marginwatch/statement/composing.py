@@ -1,13 +1,20 @@
 """Makes a statement from the published events. The books fill in only where they agree with those."""
 
 import asyncio
-import sys
 from collections.abc import Awaitable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
 from marginwatch.desk import Desk
-from marginwatch.statement.breakdown import Breakdown, Figures, Term, by_account, by_part, none_is_missing
+from marginwatch.statement.breakdown import (
+    Breakdown,
+    Figures,
+    Term,
+    Unlisted,
+    by_account,
+    by_part,
+    none_is_missing,
+)
 from marginwatch.statement.positions import POSITIONS_SHOWN, PositionLine, main_positions
 from marginwatch.statement.published import CallHistory, Published, is_behind
 from models.errors import InputError, ServiceError
@@ -18,6 +25,9 @@ from models.reference import MarginMethod
 
 ACCOUNTS_SHOWN = 8
 _OMNIBUS_OPENED = 3  # each is one more question to the books
+# Under VaR the books take about 5 ms for each account, and other questions wait their turn.
+_ASKED_FOR_FIRST = 100
+_MOST_ASKED_FOR = 5000
 _WAIT_FOR_BOOKS_S = 60
 
 
@@ -39,23 +49,28 @@ class Statement:
         return self.history.call
 
 
-async def compose(published: Published, desk: Desk | None, *, simulated: bool) -> Statement:
+async def compose(published: Published, desk: Desk | None, *, simulated: bool, for_page: bool) -> Statement:
+    """One `for_page` may leave unlisted the accounts that a page has no room for."""
     call, opened = published.history.call, published.opened
     behind = [event for event in published.margins if is_behind(call, event)]
     accounts = {each.account: Figures.published(each) for each in behind if isinstance(each, AccountMargin)}
     whole = next((each for each in behind if isinstance(each, ParticipantMargin)), None)
     breakdown = by_account(call, accounts) if none_is_missing(call, accounts, whole) else None
-    explained = await _explained(desk, call, accounts, breakdown) if desk else None
     # The books hold an amended day only as amended, so the same total may be made of other figures.
-    is_amended = opened is not None and opened.revision > 1
-    is_recomputed = breakdown is None and explained is not None and not is_amended
-    if explained and is_recomputed:
+    may_be_amended = opened is None or opened.revision > 1
+    explained, is_recomputed = None, False
+    if desk and breakdown:
+        incomplete = sum(line.adds is None for line in breakdown.lines)  # the books list these first
+        explained = await _explained(desk, call, accounts, min(incomplete + ACCOUNTS_SHOWN, _MOST_ASKED_FOR))
+    elif desk and not may_be_amended and (explained := await _recomputed(desk, call, accounts, for_page)):
         accounts = {each.account: Figures.explained(each) for each in explained.accounts}
-        breakdown = by_account(call, accounts)
+        unlisted = Unlisted(explained.accounts_left_out, explained.contribution_left_out)
+        breakdown = by_account(call, accounts, unlisted)
+        is_recomputed = breakdown is not None
     positions, lacks_members = None, False
     if desk and explained and breakdown:
         positions, lacks_members = await _positions(desk, explained, accounts)
-    method = opened.margin_method if opened and not is_amended else None
+    method = opened.margin_method if opened and not may_be_amended else None
     return Statement(
         history=published.history,
         made_at=datetime.now(JST),
@@ -64,17 +79,30 @@ async def compose(published: Published, desk: Desk | None, *, simulated: bool) -
         method=explained.method if explained else method,
         parts=by_part(call, accounts.get(call.account), breakdown),
         breakdown=breakdown,
-        is_recomputed=is_recomputed and breakdown is not None,
+        is_recomputed=is_recomputed,
         positions=positions,
         lacks_member_positions=lacks_members,
     )
 
 
-async def _explained(
-    desk: Desk, call: MarginCall, accounts: Mapping[str, Figures], breakdown: Breakdown | None
+async def _recomputed(
+    desk: Desk, call: MarginCall, accounts: Mapping[str, Figures], for_page: bool
 ) -> Explanation | None:
-    """The books' account of the call, if they still arrive at it. They list incomplete accounts first."""
-    wanted = ACCOUNTS_SHOWN + sum(line.adds is None for line in breakdown.lines) if breakdown else sys.maxsize
+    """A page needs only the account called, the incomplete ones and the largest."""
+    for wanted in (_ASKED_FOR_FIRST, _MOST_ASKED_FOR) if for_page else (_MOST_ASKED_FOR,):
+        explained = await _explained(desk, call, accounts, wanted)
+        if explained is None or not explained.accounts_left_out:
+            return explained
+        complete = sum(each.requirement is not None for each in explained.accounts)
+        if complete > ACCOUNTS_SHOWN and any(each.account == call.account for each in explained.accounts):
+            return explained
+    return None
+
+
+async def _explained(
+    desk: Desk, call: MarginCall, accounts: Mapping[str, Figures], wanted: int
+) -> Explanation | None:
+    """The books' account of the call, if they still arrive at it and at the published `accounts`."""
     explained = await _answer(desk.explain_call(call.id, accounts=wanted, positions=POSITIONS_SHOWN))
     if explained is None or explained.call is None or _amounts(explained.call) != _amounts(call):
         return None

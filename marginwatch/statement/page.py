@@ -7,6 +7,7 @@ from urllib.parse import urlencode
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from marginwatch.statement.breakdown import Unlisted
 from marginwatch.statement.composing import ACCOUNTS_SHOWN, Statement
 from marginwatch.statement.wording import Language, Wording
 from models.prices import plain
@@ -25,7 +26,10 @@ _TEMPLATES.filters["price"] = lambda price: f"{Decimal(plain(price)):,f}"
 def statement_page(statement: Statement, language: Language, *, served: bool) -> str:
     """If `served` from /api, it links to its style, CSV and other language. Otherwise it stands alone."""
     lines = statement.breakdown.lines if statement.breakdown else []
-    rest = lines[ACCOUNTS_SHOWN:]
+    rest, unlisted = (
+        lines[ACCOUNTS_SHOWN:],
+        statement.breakdown.unlisted if statement.breakdown else Unlisted(),
+    )
 
     def link(route: str, to: Language) -> str:
         return f"{route}?{urlencode({'call': statement.call.id, 'lang': to})}"
@@ -38,8 +42,8 @@ def statement_page(statement: Statement, language: Language, *, served: bool) ->
         words=words,
         say=words.say,
         lines=lines[:ACCOUNTS_SHOWN],
-        rest_count=len(rest),
-        rest_adds=sum(line.adds or 0 for line in rest),
+        rest_count=len(rest) + unlisted.accounts,
+        rest_adds=sum(line.adds or 0 for line in rest) + unlisted.adds,
         rest_incomplete=sum(line.adds is None for line in rest),
         style=None if served else _style(),
         link=link,

@@ -13,7 +13,7 @@ from models.events import (
     MarginCall,
     ParticipantMargin,
 )
-from models.rulebook import Cutoff
+from models.rulebook import CUTOFFS, Cutoff
 
 MarginEvent = AccountMargin | ParticipantMargin
 
@@ -49,7 +49,7 @@ class CallHistory:
             withdrawn_at,
             None if withdrawn_at else next(later, None),
             newest,
-            tuple(cutoff for cutoff, line in lines.items() if line.outstanding),
+            tuple(cutoff for cutoff in CUTOFFS if cutoff in lines and lines[cutoff].outstanding),
         )
 
     @property

@@ -81,6 +81,9 @@ def _accounts(words: Wording) -> Iterator[_Row]:
     if breakdown := words.statement.breakdown:
         for figures, adds in breakdown.lines:
             yield _account(words, "adds", figures) | {"amount": adds}
+        if (unlisted := breakdown.unlisted).accounts:
+            item = words.say("unlisted", count=unlisted.accounts)
+            yield {"key": "unlisted", "item": item, "amount": unlisted.adds}
         yield from _terms(words, filter(None, [breakdown.remainder]))
 
 

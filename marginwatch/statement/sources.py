@@ -76,7 +76,7 @@ async def from_folders(
     gathered.take(replay_days(days, engine, read_text(rulebook_file) if rulebook_file else None))
     published = gathered.published("the days replayed")
     simulated = simulated or any(map(_says_simulated, days))
-    return await compose(published, Desk(EndedBooks(engine.machines)), simulated=simulated)
+    return await compose(published, Desk(EndedBooks(engine.machines)), simulated=simulated, for_page=False)
 
 
 def _says_simulated(folder: Path) -> bool:
@@ -102,4 +102,6 @@ async def from_kafka(call_id: str, kafka: KafkaSettings, *, simulated: bool = Fa
     await read(AccountMargin.topic, f":r{name.revision}")
     async with open_desk(kafka) as desk:
         await read(MarginCall.topic)  # again, for what was paid meanwhile
-        return await compose(gathered.published("the service's topics"), desk, simulated=simulated)
+        return await compose(
+            gathered.published("the service's topics"), desk, simulated=simulated, for_page=False
+        )

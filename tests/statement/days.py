@@ -57,14 +57,16 @@ def desk_of(day):
     return Desk(EndedBooks(day.engine.machines))
 
 
-async def statement_of(day, call_id=INTRADAY, *, books=True, kept=lambda event: True, simulated=False):
+async def statement_of(day, call_id=INTRADAY, *, books=True, kept=lambda event: True, **options):
     """`kept` chooses among the margin events."""
     history = CallHistory.of(call_id, (event for event in day.events if isinstance(event, CallEvent)))
     margins = [event for event in day.events if isinstance(event, MarginEvent) and kept(event)]
     openings = [event for event in day.events if event.type == "day_opened"]
     opened = [event for event in openings if event.trading_day == parse_call_id(call_id).day][-1]
     return await compose(
-        Published(history, margins, opened), desk_of(day) if books else None, simulated=simulated
+        Published(history, margins, opened),
+        desk_of(day) if books else None,
+        **{"simulated": False, "for_page": False} | options,
     )
 
 

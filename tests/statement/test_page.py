@@ -11,6 +11,7 @@ from string import Formatter
 import pytest
 from playwright.async_api import async_playwright
 
+from marginwatch.statement import composing
 from marginwatch.statement.page import statement_page
 from marginwatch.statement.sheet import statement_csv
 from models.accounts import Account
@@ -35,10 +36,24 @@ async def test_the_page_has_the_largest_accounts_and_one_line_for_the_rest_and_t
     statement = await statement_of(day, day.calls[0].id)
     *rows, rest, total = table_of(statement_page(statement, "en", served=True), "accounts")[1:]
     assert [row[0] for row in rows] == ["C00", *(f"C{n}" for n in range(30, 23, -1))]
-    assert rest == ["24 more, listed in the CSV", f"{sum(range(24)) * 1_500_000:,}"]
+    assert rest == ["24 more (see the CSV)", f"{sum(range(24)) * 1_500_000:,}"]
     assert [sum(last_column([*rows, rest]))] == last_column([total]) == [sum(range(31)) * 1_500_000]
     sheet = Sheet(statement_csv(statement, "en"))
     assert len(sheet.adds) + len(sheet.section("member")) == len(accounts)
+
+
+async def test_where_the_books_must_work_out_too_many_accounts_the_smallest_are_given_as_one_sum(monkeypatch):
+    monkeypatch.setattr(composing, "_ASKED_FOR_FIRST", 10)
+    monkeypatch.setattr(composing, "_MOST_ASKED_FOR", 20)
+    accounts, positions = crowded()
+    day = morning(accounts=accounts, positions=[*positions, ("C00", FUTURE, 15)])
+    whole, short = [
+        await statement_of(day, day.calls[0].id, kept=lambda _, kept=kept: kept, for_page=True)
+        for kept in (True, False)
+    ]
+    tables = [table_of(statement_page(each, "en", served=True), "accounts") for each in (whole, short)]
+    assert tables[0] == tables[1]
+    assert Sheet(statement_csv(short, "en")).adds["unlisted"] == sum(range(12)) * 1_500_000
 
 
 async def test_a_name_stays_text_on_the_page_and_in_a_spreadsheet():
@@ -76,10 +91,8 @@ async def fullest_statement():
     positions += [("M1", FUTURE, 1_000_000), ("M2", BLIND.name, 1), (accounts[5].name, UNPRICED, 1)]
     day = morning(accounts=accounts, positions=positions)
     rerun_at(day, "11:20", 29_000)
-    day.command("declare_emergency", "12:30")
     day.reach("14:30")
     rerun_at(day, "14:40", 28_000)
-    day.reach("16:30")
     second = next(call for call in day.calls if call.revision == 2)
     statement = await statement_of(day, second.id, kept=lambda event: False, simulated=True)
     return replace(statement, may_be_stale=True)

@@ -11,8 +11,8 @@ from fastapi import APIRouter, Depends, Header, HTTPException, Query, Response
 from fastapi.responses import HTMLResponse
 
 from marginwatch.dashboard.store.follower import Follower
-from marginwatch.dashboard.web.access import Reading
-from marginwatch.dashboard.web.services import Served
+from marginwatch.dashboard.web.access import Reader, Reading
+from marginwatch.dashboard.web.services import Served, Services
 from marginwatch.statement.composing import Statement, compose
 from marginwatch.statement.page import statement_page
 from marginwatch.statement.sheet import statement_csv
@@ -47,11 +47,7 @@ async def _language(
     return "ja" if best == "ja" and weight else "en"
 
 
-async def _statement(
-    services: Served,
-    asker: Reading,
-    call: Annotated[str, Query(max_length=_LONGEST_ID, description="A call's id.")],
-) -> Statement:
+async def _statement(services: Services, asker: Reader, call: str, *, for_page: bool) -> Statement:
     was_level = await _is_level(services.follower)
     history = await stored_history(services.store, call, asker.within)
     # Redis may have been emptied meanwhile.
@@ -65,7 +61,7 @@ async def _statement(
     with suppress(ServiceError):
         desk = services.need_desk(asker.within)
     published = await stored_events(services.store, history, may_be_stale=may_be_stale)
-    return await compose(published, desk, simulated=services.settings.simulated)
+    return await compose(published, desk, simulated=services.settings.simulated, for_page=for_page)
 
 
 async def _is_level(follower: Follower) -> bool:
@@ -81,18 +77,20 @@ async def _is_level(follower: Follower) -> bool:
 
 
 _Language = Annotated[Language, Depends(_language)]
-_Statement = Annotated[Statement, Depends(_statement)]
+_CallId = Annotated[str, Query(max_length=_LONGEST_ID, description="A call's id.")]
 
 
 @router.get("/api/statement", response_class=HTMLResponse, summary="A call's statement, as a printable page")
-async def statement(language: _Language, made: _Statement) -> HTMLResponse:
+async def statement(services: Served, asker: Reading, call: _CallId, language: _Language) -> HTMLResponse:
+    made = await _statement(services, asker, call, for_page=True)
     return HTMLResponse(statement_page(made, language, served=True), headers={"Content-Language": language})
 
 
 @router.get(
     "/api/statement.csv", response_class=_Csv, status_code=200, summary="The same, with every account"
 )
-async def statement_as_csv(language: _Language, made: _Statement) -> Response:
+async def statement_as_csv(services: Served, asker: Reading, call: _CallId, language: _Language) -> Response:
+    made = await _statement(services, asker, call, for_page=False)
     headers = {"Content-Language": language, "Content-Disposition": _attachment(made.call, language)}
     return _Csv(await asyncio.to_thread(statement_csv, made, language), headers=headers)
 
