@@ -60,8 +60,12 @@ class ShardClock(Struct):
         return sorted(due, key=lambda late: late.slot)
 
     def has_all_for(self, scope: LateScope) -> bool:
+        return self.has_cleared(scope.commands_read)
+
+    def has_cleared(self, commands_read: int) -> bool:
+        """All that the partitions held when this many commands had been sent has come."""
         marks = (self.marks.get(source, _UNHEARD) for source in self.sources)
-        return all(mark.commands_cleared >= scope.commands_read for mark in marks)
+        return all(mark.commands_cleared >= commands_read for mark in marks)
 
     @property
     def newest_us(self) -> int:

@@ -13,7 +13,7 @@ from msgspec import msgpack
 from models.errors import ServiceError
 
 # Each format only adds to the last. A release that knew less would get other results, so must refuse it.
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 _OLDEST_FORMAT = 1
 _PLAIN, _COMPRESSED = 0, 1
 _COMPRESSED_FROM_BYTES = 2048

@@ -54,6 +54,7 @@ class Order(Struct, frozen=True):
     text: bytes
     place: str
     on_arrival: bool  # its time lies beyond its day, as when an old day is played back
+    is_vetted: bool = False  # for slips; not when sent by a release that obeyed them
 
 
 class Orders(_Frame, frozen=True):
@@ -176,6 +177,20 @@ class Reseal(_Frame, frozen=True):
     scope: LateScope
 
 
+class ClockQuery(_Frame, frozen=True):
+    """Settlement to one market shard: how far had the feeds got when this many commands had been sent?"""
+
+    day: date
+    command: str  # its fingerprint
+    commands_read: int
+
+
+class ClockAnswer(_Frame, frozen=True):
+    day: date
+    command: str
+    clock_us: int
+
+
 class Finding(Struct, frozen=True, array_like=True, order=True, gc=False):
     """One fault in a feed. Those of a kind are gathered into one alert."""
 
@@ -268,5 +283,5 @@ class Skip(_Frame, frozen=True):
 
 
 Frame = (Batch | Nudge | Orders | OrdersDone | MarketOpening | BooksOpening | Watch | Seal | Snapshot) | (
-    Reseal | Findings | FillBands | Resumption | Skip
+    Reseal | Findings | FillBands | Resumption | Skip | ClockQuery | ClockAnswer
 )

@@ -7,13 +7,14 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from models.commands import Command
+from models.commands import Command, Resume, SkipFrame
 from models.errors import InputError, describe_invalid
 from models.events import CommandApplied, Rejected, parse_record
 from models.japan_time import JST
 from models.parsing import MESSAGE
+from models.preview import Preview
 from streams.admin import ensure_topics
-from streams.commands import send_command
+from streams.commands import checked_command, publish_command
 from streams.directory import read_directory
 from streams.outputs import read_events
 from streams.settings import KafkaSettings
@@ -40,9 +41,24 @@ async def day_in_hand(kafka: KafkaSettings) -> date:
     return today if today in days else days[-1]
 
 
+async def preview_of(kafka: KafkaSettings, command: Command) -> Preview:
+    """Raises InputError if the command would be refused, and ServiceError if the books cannot say."""
+    from marginwatch.desk import open_desk
+
+    command = await checked_command(kafka, command)
+    if isinstance(command, Resume | SkipFrame):
+        return Preview()
+    async with open_desk(kafka) as desk:
+        preview = await desk.preview(command)
+    if preview.refusal:
+        raise InputError(f"refused: {preview.refusal}")
+    return preview
+
+
 async def carry_out(kafka: KafkaSettings, command: Command, wait_s: float) -> CommandApplied | None:
     """None if no worker has answered yet. Raises InputError if the command is refused."""
-    await send_command(kafka, command)
+    command = await checked_command(kafka, command)
+    await publish_command(kafka, command)
     with suppress(TimeoutError):
         async with asyncio.timeout(wait_s):
             return await _answer_to(kafka, command)

@@ -52,3 +52,4 @@ class SealedCandidates(Struct, frozen=True):
     spreads: dict[str, dict[str, Print]] = {}  # near -> far -> the last spread trade
     minutes: MinutePrints | None = None  # None on a day begun by a release that kept none
     set_aside: tuple[str, ...] = ()  # instruments and indices whose prints are not known
+    overridden_indices: tuple[str, ...] = ()  # those whose value is an operator's

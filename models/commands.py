@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
-from models.messages import LARGEST_YEN, Name, PriceOrZero, Seq, Time, Yen
+from models.japan_time import from_us, to_us
+from models.messages import LARGEST_YEN, Name, Price, PriceOrZero, Seq, Time, Yen
 from models.reference import ParameterName
 from models.rulebook import Cutoff
 
@@ -21,6 +22,12 @@ class _Command(BaseModel):
     trading_day: date
     who: Remark
     why: Remark
+    # Left out when null, so that a command keeps the id that it had before this field.
+    approved_by: Remark | None = Field(
+        None,
+        exclude_if=lambda given: given is None,
+        description="A second person. Without one, a command that is probably a slip is refused.",
+    )
 
 
 class OverridePrice(_Command):
@@ -29,6 +36,15 @@ class OverridePrice(_Command):
     type: Literal["override_price"]
     instrument: Name
     price: PriceOrZero | None = Field(description="Null lifts an earlier override.")
+    cutoff: Cutoff | None = Field(None, description="Null means every run of the day from now on.")
+
+
+class OverrideIndex(_Command):
+    """Sets an index's value: for the daily run, its close. A run already made changes only when rerun."""
+
+    type: Literal["override_index"]
+    index: Name
+    value: Price | None = Field(description="Null lifts an earlier override.")
     cutoff: Cutoff | None = Field(None, description="Null means every run of the day from now on.")
 
 
@@ -90,4 +106,14 @@ class SkipFrame(_Command):
     offset: Seq = Field(description="As the `shard_halted` alert gives it.")
 
 
-Command = OverridePrice | DeclareEmergency | ChangeParameter | SetAddOn | Rerun | Resume | SkipFrame
+Command = (
+    OverridePrice | DeclareEmergency | ChangeParameter | SetAddOn | Rerun | Resume | SkipFrame | OverrideIndex
+)
+
+
+def passed_deadline(command: Rerun | DeclareEmergency, now_us: int) -> str | None:
+    """(A) The cause to refuse it, if its calls would be overdue as they were made."""
+    if command.deadline is None or to_us(command.deadline) > now_us:
+        return None
+    due, now = from_us(to_us(command.deadline)), from_us(now_us)
+    return f"deadline: {due:%Y-%m-%d %H:%M} has passed; the calls cannot be made before {now:%Y-%m-%d %H:%M}"

@@ -13,7 +13,7 @@ _WIDEST_UNITS = 2**61
 
 def price_band(market: Market, contract: Contract) -> Band | None:
     """For its trades and mids. None where it has no limit, or nothing to measure from."""
-    return _band(market, _limit(market, contract), _previous_price(market, contract))
+    return _band(market, price_limit(market, contract), previous_price(market, contract))
 
 
 def index_band(market: Market, group: str) -> Band | None:
@@ -25,8 +25,8 @@ def index_band(market: Market, group: str) -> Band | None:
 
 def fill_band(market: Market, contract: Contract) -> Band | None:
     """Wider, since a fill may be made off the exchange."""
-    previous = _previous_price(market, contract)
-    if contract.is_option or not previous or _limit(market, contract) is None:
+    previous = previous_price(market, contract)
+    if contract.is_option or not previous or price_limit(market, contract) is None:
         return None
     ratio = market.rulebook.feeds.impossible_fill_ratio
     return _in_units(previous / ratio, previous * ratio)
@@ -36,12 +36,12 @@ def limit_distance(limit: Decimal, previous: Decimal) -> Decimal:
     return limit * previous if limit < 1 else limit
 
 
-def _limit(market: Market, contract: Contract) -> Decimal | None:
+def price_limit(market: Market, contract: Contract) -> Decimal | None:
     of_group = None if contract.is_option else market.rulebook.groups[contract.product.group].price_limit
     return contract.instrument.price_limit or of_group
 
 
-def _previous_price(market: Market, contract: Contract) -> Decimal | None:
+def previous_price(market: Market, contract: Contract) -> Decimal | None:
     """A new month is measured from the nearest that has one, as it would be priced."""
     row = contract.instrument
     if row.previous_settlement is not None or contract.is_option:

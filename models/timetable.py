@@ -1,7 +1,7 @@
 """The instants that divide one trading day."""
 
 from collections.abc import Iterable
-from datetime import date, time
+from datetime import date, time, timedelta
 
 from models.japan_time import at_us
 from models.rulebook import CUTOFFS, Cutoff, Rulebook
@@ -31,3 +31,8 @@ class Timetable:
 def cutoff_instants(day: date, rulebook: Rulebook, schedule: str) -> Instants:
     times = rulebook.schedules[schedule]
     return at_us(day, times.intraday), at_us(day, times.emergency), at_us(day, times.daily)
+
+
+def horizon_us(day: date, rulebook: Rulebook) -> int:
+    """The end of the next business day. A later command for `day` is of a day that is played back."""
+    return at_us(rulebook.calendar.next_business_day(day) + timedelta(days=1))

@@ -1,6 +1,9 @@
 """Sends an operator's command."""
 
+import time
+
 from handlers.intake.orders import check_command
+from handlers.intake.spelling import command_as_listed
 from models.commands import Command
 from streams import topics
 from streams.admin import ensure_topics
@@ -9,11 +12,21 @@ from streams.directory import read_directory
 from streams.settings import KafkaSettings
 
 
+async def checked_command(settings: KafkaSettings, command: Command) -> Command:
+    """With its names as the day lists them. Raises InputError for what intake would refuse."""
+    days = (await read_directory(settings, await ensure_topics(settings))).days
+    command = command_as_listed(command, days)
+    check_command(command, days, time.time_ns() // 1000)
+    return command
+
+
 async def send_command(settings: KafkaSettings, command: Command) -> None:
     """Raises InputError, and sends nothing, if the open day has no such name."""
-    layout = await ensure_topics(settings)
-    check_command(command, (await read_directory(settings, layout)).days)
+    await publish_command(settings, await checked_command(settings, command))
+
+
+async def publish_command(settings: KafkaSettings, checked: Command) -> None:
     async with producer(settings) as client:
         await client.send_and_wait(
-            settings.topic(topics.COMMANDS), command.model_dump_json().encode(), partition=0
+            settings.topic(topics.COMMANDS), checked.model_dump_json().encode(), partition=0
         )

@@ -4,7 +4,15 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from models.events import OFFICIAL_TOPICS, Alert, MarginCall, ParameterChange, Rejected, SpanTrigger
+from models.events import (
+    OFFICIAL_TOPICS,
+    AccountMargin,
+    Alert,
+    MarginCall,
+    ParameterChange,
+    Rejected,
+    SpanTrigger,
+)
 from streams import topics
 
 INTAKE_GROUP = "marginwatch.intake"
@@ -70,6 +78,7 @@ class Role:
 _DIRECTORY = (topics.DIRECTORY,)
 _STATE = (*topics.LOGS, *topics.CHANGELOGS)
 _NOTICES = (MarginCall.topic, SpanTrigger.topic, ParameterChange.topic, Alert.topic)
+_QUESTIONS = ("explain", "what-if", "stress", "export-span", "candidates")
 _CHECK_SETTINGS = Grant(DESCRIBE_CONFIGS, topics.ALL, "check the topics' settings")
 
 _ROLES = (
@@ -98,7 +107,11 @@ _ROLES = (
     Role("feed", (Grant(READ, _DIRECTORY), Grant(WRITE, topics.FEEDS)), guards=topics.FEEDS),
     Role(
         "operator",
-        (Grant(READ, (Rejected.topic, Alert.topic, topics.DIRECTORY)), Grant(WRITE, (topics.COMMANDS,))),
+        (
+            Grant(READ, (Rejected.topic, Alert.topic, topics.DIRECTORY)),
+            Grant(WRITE, (topics.COMMANDS,)),
+            Grant(READ, _STATE, "show what a command would do"),
+        ),
         guards=(topics.COMMANDS,),
     ),
     Role("events", (Grant(READ, OFFICIAL_TOPICS),)),
@@ -126,10 +139,12 @@ _ROLES = (
             Grant(WRITE, (topics.PROJECTIONS,), "publish live margin"),
             Grant(READ, _DIRECTORY, "send operators' commands"),
             Grant(WRITE, (topics.COMMANDS,), "send operators' commands"),
+            Grant(WRITE, (Alert.topic,), "record approvals and acknowledgements"),
         ),
     ),
     Role("live", (Grant(READ, _STATE), Grant(WRITE, (topics.PROJECTIONS,)))),
-    *(Role(name, (Grant(READ, _STATE),)) for name in ("explain", "what-if", "stress", "export-span")),
+    *(Role(name, (Grant(READ, _STATE),)) for name in _QUESTIONS),
+    Role("statement", (Grant(READ, (MarginCall.topic, AccountMargin.topic, *_STATE)),)),
     Role("deliveries", ()),  # it uses Redis alone
     Role(
         "doctor",

@@ -16,7 +16,7 @@ from models.day import Directory
 from models.japan_time import SECOND_US, at_us, from_us
 from models.names import Names
 from models.rulebook import load_rulebook
-from models.timetable import Timetable, cutoff_instants
+from models.timetable import Timetable, cutoff_instants, horizon_us
 
 DAYS_KEPT = 12
 _GATES_KEPT = 3
@@ -85,7 +85,7 @@ class Gate:
         }
         self._channels[None] = sorted({name for names in directory.channels.values() for name in names})
         self.next_morning_us = at_us(self.next_day, rulebook.collateral_schedule.day_open)
-        self.horizon_us = at_us(self.next_day + timedelta(days=1))
+        self.horizon_us = horizon_us(self.day, rulebook)
         self.runs_us = Timetable(
             self.day, rulebook, {row.product for row in directory.instruments.values()}
         ).runs_us

@@ -1,17 +1,33 @@
 """Checks an operator's command against the day that it names."""
 
 from handlers.intake.days import Gate, OpenDays
-from models.commands import ChangeParameter, Command, DeclareEmergency, OverridePrice, Rerun, Resume, SetAddOn
+from models.commands import (
+    ChangeParameter,
+    Command,
+    DeclareEmergency,
+    OverrideIndex,
+    OverridePrice,
+    Rerun,
+    Resume,
+    SetAddOn,
+    passed_deadline,
+)
 from models.errors import InputError
 from models.japan_time import to_us
-from models.names import zeros_hint
+from models.names import is_same_person, zeros_hint
+from models.rulebook import CUTOFFS
 
 
-def check_command(command: Command, days: OpenDays) -> Gate:
+def check_command(command: Command, days: OpenDays, sent_us: int | None = None) -> Gate:
+    """`sent_us` is when it was really sent, if that is known."""
     if command.trading_day not in days.days:
         raise InputError(f"trading_day: {command.trading_day} is not open")
     gate = days.gate(command.trading_day)
+    if command.approved_by is not None and is_same_person(command.approved_by, command.who):
+        raise InputError("approved_by: nobody can approve their own command")
     match command:
+        case OverrideIndex() if command.index not in gate.indices:
+            raise _unknown("index", command.index, "is not known", gate)
         case OverridePrice() if command.instrument not in gate.instruments:
             raise _unknown("instrument", command.instrument, "is not listed", gate)
         case SetAddOn() if command.account not in gate.accounts:
@@ -27,7 +43,16 @@ def check_command(command: Command, days: OpenDays) -> Gate:
         case Rerun() | DeclareEmergency() if command.deadline is not None:
             if not gate.general_hours.opens_us < to_us(command.deadline) <= gate.horizon_us:
                 raise InputError(f"deadline: must fall between the opening of {gate.day} and {gate.next_day}")
+            if cause := passed_deadline(command, _earliest_calls_us(command, gate, sent_us)):
+                raise InputError(cause)
     return gate
+
+
+def _earliest_calls_us(command: Rerun | DeclareEmergency, gate: Gate, sent_us: int | None) -> int:
+    """A time beyond the day says nothing: an old day is being played back."""
+    run_us = gate.runs_us[CUTOFFS.index(command.cutoff if isinstance(command, Rerun) else "emergency")]
+    times_us = (to_us(command.time), sent_us or 0)
+    return max(run_us, *(time_us if time_us <= gate.horizon_us else 0 for time_us in times_us))
 
 
 def _could_be_aside(name: str, gate: Gate) -> bool:

@@ -157,9 +157,9 @@ class Router:
         if line.source.carries == "feed":
             raise InputError("type: a command belongs on the commands topic")
         command = command_as_listed(message, self.days)
-        gate = check_command(command, self.days)
+        gate = check_command(command, self.days, None if line.stamp_ms is None else line.stamp_ms * 1000)
         text = line.text if command == message else command.model_dump_json().encode()
-        self._outbox.orders.append(Order(text, line.place, on_arrival=time_us > gate.horizon_us))
+        self._outbox.orders.append(Order(text, line.place, time_us > gate.horizon_us, is_vetted=True))
 
     def _take_heartbeat(
         self, message: Heartbeat | Silence, time_us: int, source: Source, *, is_doubted: bool

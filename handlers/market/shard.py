@@ -9,7 +9,7 @@ from msgspec import Struct, field, structs
 from handlers.aside import Episodes
 from handlers.clocks import ShardClock
 from handlers.codec import Packed
-from handlers.frames import Batch, Frame, Nudge, Reseal, Seal, Watch
+from handlers.frames import Batch, ClockAnswer, ClockQuery, Frame, Nudge, Reseal, Seal, Watch
 from handlers.market.aside import NameAside, divert, without_names
 from handlers.market.cancel_review import cancels_for_rerun, report_unmatched, review_cancels
 from handlers.market.day import MarketDay
@@ -36,6 +36,7 @@ class MarketShard(Struct):
     reseals: list[Reseal] = []
     aside: dict[date, dict[str, NameAside]] = {}
     episodes: Episodes = field(default_factory=Episodes)
+    clock_queries: list[ClockQuery] = []
 
     def __post_init__(self) -> None:
         for market in self.days.values():
@@ -68,6 +69,8 @@ class MarketShard(Struct):
                 self._watch(frame, out)
             case Reseal():
                 self.reseals.append(frame)
+            case ClockQuery():
+                self.clock_queries.append(frame)
         for day, late in groupby(sorted(self.clock.release_late(self._is_unwatched), key=_day_of), _day_of):
             if day in self.days:
                 count_late(self.days[day], list(late), out)
@@ -75,6 +78,9 @@ class MarketShard(Struct):
             if not self._is_unwatched(day):
                 self._work_on(market, frame if isinstance(frame, Nudge) else None, out)
         self.reseals = [asked for asked in self.reseals if not self._reseal(asked, out)]
+        while self.clock_queries and self.clock.has_cleared(self.clock_queries[0].commands_read):
+            query = self.clock_queries.pop(0)
+            out.frames.append(("settlement", 0, ClockAnswer(query.day, query.command, self.clock.clock_us)))
 
     def _work_on(self, market: MarketDay, nudge: Nudge | None, out: Output) -> None:
         passed_us, is_end = self._passed_us(market), nudge is not None and nudge.is_end_of_file

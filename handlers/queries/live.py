@@ -1,4 +1,4 @@
-"""The market as if the intraday cut-off were now."""
+"""The market as if a cut-off were now: by default, the intraday one."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -15,34 +15,56 @@ from handlers.markets import market_of
 from handlers.queries.days import day_begins_us, scene_of
 from handlers.queries.scene import Scene
 from handlers.rows import DAILY_SLOT
-from handlers.settlement.day import joined
-from handlers.settlement.decisions import command_of, overrides_for, with_add_ons, with_parameters
+from handlers.settlement.day import SettlementDay, joined
+from handlers.settlement.decisions import (
+    command_of,
+    index_overrides_for,
+    overrides_for,
+    with_add_ons,
+    with_parameters,
+)
 from handlers.settlement.watching import trigger_moves
 from models.candidates import Candidates, IndexCandidates
 from models.events import GroupMove
 from models.japan_time import from_us
 from models.margin import MarginModel, margin_model
 from models.prices import from_units
-from models.rulebook import CUTOFFS
+from models.rulebook import CUTOFFS, Cutoff
 from models.settlement import Settlement, settle
+from models.settlement.index_overrides import with_index_overrides
 from models.valuation import Valuation
 
 
-class LiveMarket:
-    """Making one copies what it needs of the machines. The slow work waits until it is asked for."""
+def next_run(day: SettlementDay) -> Cutoff:
+    """After the close, the daily run still."""
+    return CUTOFFS[min(day.cutoffs_done, DAILY_SLOT)]
 
-    def __init__(self, machines: Machines, day: date, last_model: MarginModel | None = None) -> None:
+
+class LiveMarket:
+    """Making one copies what it needs of the machines. The slow work waits until it is asked for.
+
+    With a `run`, it keeps to that run's rules, and to what that run can count.
+    """
+
+    def __init__(
+        self, machines: Machines, day: date, last_model: MarginModel | None = None, run: Cutoff | None = None
+    ) -> None:
         prices = machines.settlement.days[day]
         assert prices.start is not None
         commands = [command_of(order) for order in prices.orders]
         self.day = day
         self.last_model = last_model
+        self._run = run
+        self._slot = CUTOFFS.index(run) if run else DAILY_SLOT
         self._market = market_of(with_parameters(prices.start.reference, commands))
         self._add_ons = with_add_ons(prices.start.add_ons, commands)
-        self._overrides = overrides_for(commands, CUTOFFS[min(prices.cutoffs_done, DAILY_SLOT)])
-        self._shown = joined(
-            [shard.candidates(day, DAILY_SLOT, DAILY_SLOT) for shard in machines.market if day in shard.days]
-        )
+        self._overrides = overrides_for(commands, run or next_run(prices))
+        self._index_overrides = index_overrides_for(commands, run or next_run(prices))
+        if run and prices.has_done(run):
+            self._shown = prices.candidates(run)
+        else:
+            shards = (shard for shard in machines.market if day in shard.days)
+            self._shown = joined([shard.candidates(day, self._slot, self._slot) for shard in shards])
         marks = (mark for shard in machines.books for mark in shard.clock.marks.values())
         self._clock_us = max((mark.clock_us for mark in marks), default=0)
 
@@ -54,11 +76,13 @@ class LiveMarket:
         newest_us = max(
             self._clock_us, day_begins_us(self._market), *(seen.time_us for seen in prints if seen)
         )
-        return min(newest_us, self._market.timetable.run_us("daily"))
+        return min(newest_us, self._market.timetable.run_us(self._run or "daily"))
 
     @cached_property
     def prices(self) -> Settlement:
-        return settle(self._market, "intraday", self._shown, self._overrides, as_of_us=self.as_of_us)
+        market, cutoff, as_of_us = self._market, self._run or "intraday", self.as_of_us
+        shown = with_index_overrides(market, cutoff, self._shown, self._index_overrides, as_of_us)
+        return settle(market, cutoff, shown, self._overrides, as_of_us, stops_at_cutoff=bool(self._run))
 
     def scene(self, books: BookDay) -> Scene:
         """`books` is a copy of one shard's day."""
@@ -66,8 +90,9 @@ class LiveMarket:
         # When only positions have moved, VaR need not reprice every option.
         if model is None or model.market is not self._market or not _are_same(model.valuation, valuation):
             model = self.last_model = margin_model(self._market, valuation)
-        standing = standing_at(books, DAILY_SLOT, self._market, self._add_ons)
-        return scene_of(standing, model, lambda: self.prices, as_of_us=self.as_of_us)
+        standing = standing_at(books, self._slot, self._market, self._add_ons)
+        standing = standing.after_expiry(self.prices.expiring)
+        return scene_of(standing, model, lambda: self.prices, as_of_us=self.as_of_us, run=self._run or "live")
 
     def scenes(self, books: BookDay, withheld: set[str]) -> list[Scene]:
         """Assessed already. A participant that cannot be is added to `withheld`, and spoils no other's."""

@@ -16,7 +16,8 @@ from handlers.merging import merged_history
 from handlers.queries.calls import call_made, called_subject, parse_call_id
 from handlers.queries.days import DayCopy, copy_of_books, copy_of_prices, open_days
 from handlers.queries.explaining import Limits, explain
-from handlers.queries.live import LiveMarket
+from handlers.queries.live import LiveMarket, next_run
+from handlers.queries.preview import Rehearsal, order_for, preview
 from handlers.queries.projecting import Projected, Projector
 from handlers.queries.roster import Roster
 from handlers.queries.scene import Scene
@@ -24,11 +25,15 @@ from handlers.queries.spelling import request_as_listed
 from handlers.queries.stress import PastDays, StressedBooks, stress
 from handlers.queries.subject import Subject
 from handlers.queries.what_if import what_if
-from models.errors import InputError
+from handlers.settlement.vetting import slip_of
+from models.commands import Command
+from models.errors import InputError, Unavailable
 from models.explanation import Explanation, Run
 from models.market import Market
 from models.names import ascii_form
+from models.preview import Preview
 from models.rulebook import Cutoff
+from models.slips import Slip
 from models.stress import StressRequest, StressResult
 from models.valuation import Valuation
 from models.what_if import WhatIfRequest, WhatIfResult
@@ -137,6 +142,19 @@ class Questions:
 
         return work
 
+    def next_run_market(self) -> LiveMarket:
+        return LiveMarket(
+            self._machines, self._today, run=next_run(self._machines.settlement.days[self._today])
+        )
+
+    def preview(self, command: Command) -> Work[Preview]:
+        rehearsal = Rehearsal.of(self._machines, self._begun(command.trading_day))
+        return lambda: preview(command, rehearsal())
+
+    def slip(self, command: Command) -> Work[Slip | None]:
+        day = copy_of_prices(self._machines.settlement.days[self._begun(command.trading_day)])
+        return lambda: slip_of(order_for(command, day), day)
+
     def run_prices(self, cutoff: Cutoff) -> Work[tuple[Market, Valuation]]:
         day = copy_of_prices(self._machines.settlement.days[self._today])
         run = day.latest_run(cutoff)
@@ -171,6 +189,11 @@ class Questions:
         if not self._days:
             raise InputError("no trading day is open; run `marginwatch open-day`, with a worker running")
         return self._days[-1]
+
+    def _begun(self, day: date) -> date:
+        if day not in self._days:
+            raise Unavailable(f"the books of {day} have not begun, or are no longer kept")
+        return day
 
     def _roster(self, day: date) -> Roster:
         return Roster(self._machines, day, self._within)

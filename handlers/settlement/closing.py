@@ -31,7 +31,7 @@ def close_day(day: SettlementDay, prices: Settlement, revision: int, out: Output
     market = prices.market
     history = _history_with(day.start.history.value.series, prices)
     is_weekly = market.rulebook.calendar.is_last_of_week(market.day)
-    stages = list(_closing_stages(day, prices, is_weekly))
+    stages = list(closing_stages(day, prices))
     confirmed = [move.group for move, _, stage in stages if stage == "confirmed"]
     affected = {group for trigger in confirmed for group in market.rulebook.triggers[trigger].reviews}
     groups = [group for group in market.reference.parameters if is_weekly or group in affected]
@@ -66,9 +66,10 @@ def _history_with(history: History, prices: Settlement) -> History:
     )
 
 
-def _closing_stages(
-    day: SettlementDay, prices: Settlement, is_weekly: bool
+def closing_stages(
+    day: SettlementDay, prices: Settlement
 ) -> Iterator[tuple[WatchedMove, Decimal, TriggerStage]]:
+    is_weekly = prices.market.rulebook.calendar.is_last_of_week(day.day)
     # A rerun must also answer a trigger that an earlier revision confirmed.
     raised = {
         group for seal in day.seals_for("daily", day.latest_reseal.get("daily")) for group in seal.breached

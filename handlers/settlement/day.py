@@ -15,6 +15,7 @@ from models.parameters.review import Review
 from models.reference import History, MarketReference
 from models.rulebook import CUTOFFS, Cutoff
 from models.settlement import Settlement, settle
+from models.settlement.index_overrides import with_index_overrides
 from models.timetable import Timetable
 
 
@@ -40,6 +41,7 @@ class RunMade(Struct, frozen=True):
     orders_counted: tuple[int, ...]
     rules_edition: int = 1  # a run stored without one was made under the first
     reseal: int | None = None  # the order whose seals it took, in place of the cut-off's own
+    index_overrides: dict[str, Decimal] = {}
 
 
 class Resealed(Struct):
@@ -77,6 +79,8 @@ class SettlementDay(Struct):
     is_called_off: bool = False  # the latest emergency check found none
     market_alerts: FeedAlerts = field(default_factory=FeedAlerts)
     books_alerts: FeedAlerts = field(default_factory=FeedAlerts)
+    unvetted: list[Order] = []  # the first waits for the day's start or for the clock, and the rest for it
+    is_clock_asked: bool = False
 
     @property
     def layout(self) -> Layout:
@@ -122,6 +126,7 @@ class SettlementDay(Struct):
 
     def prices(self, run: RunMade) -> Settlement:
         market, sealed = market_of(run.reference), self._sealed(run.cutoff, run.reseal)
+        sealed = with_index_overrides(market, run.cutoff, sealed, run.index_overrides)
         return settle(market, run.cutoff, sealed, run.overrides, edition=run.rules_edition)
 
     def _sealed(self, cutoff: Cutoff, reseal: int | None) -> SealedCandidates:

@@ -8,7 +8,7 @@ from msgspec import structs
 
 from handlers.codec import Packed, digest_of
 from handlers.frames import AddOns, Order
-from models.commands import ChangeParameter, Command, OverridePrice, SetAddOn
+from models.commands import ChangeParameter, Command, OverrideIndex, OverridePrice, SetAddOn
 from models.events import CommandApplied, Rejected, event_id
 from models.japan_time import to_us
 from models.parsing import parse_message
@@ -45,6 +45,15 @@ def overrides_for(commands: Iterable[Command], cutoff: Cutoff) -> dict[str, Deci
         if isinstance(command, OverridePrice) and command.cutoff in (None, cutoff)
     }
     return {name: price for name, price in prices.items() if price is not None}
+
+
+def index_overrides_for(commands: Iterable[Command], cutoff: Cutoff) -> dict[str, Decimal]:
+    values = {
+        command.index: command.value
+        for command in commands
+        if isinstance(command, OverrideIndex) and command.cutoff in (None, cutoff)
+    }
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def with_add_ons(add_ons: AddOns, commands: Iterable[Command]) -> AddOns:
@@ -97,6 +106,7 @@ def applied_event(order: Order) -> CommandApplied:
         who=command.who,
         why=command.why,
         time=command.time,
+        approved_by=command.approved_by,
     )
 
 

@@ -1,17 +1,19 @@
 """The 13:00 question: has a watched group moved beyond its whole range?"""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
 from handlers.output import Output
 from handlers.settlement.day import SettlementDay
+from handlers.settlement.decisions import index_overrides_for
 from handlers.settlement.watching import watched_move
 from models.candidates import Candidates, IndexCandidates, Print
-from models.commands import DeclareEmergency
+from models.commands import Command, DeclareEmergency
 from models.events import EmergencyCheck, event_id
 from models.market import Market
 from models.prices import from_units, plain
+from models.settlement.index_overrides import with_index_overrides
 from models.settlement.periods import DAY_SESSION
 
 
@@ -23,8 +25,10 @@ class _Judged(NamedTuple):
     is_on_index: bool
 
 
-def emergency_check(day: SettlementDay, market: Market, declared: DeclareEmergency | None) -> EmergencyCheck:
-    judged = list(_judged(day, market))
+def emergency_check(
+    day: SettlementDay, market: Market, declared: DeclareEmergency | None, commands: Sequence[Command] = ()
+) -> EmergencyCheck:
+    judged = list(_judged(day, market, commands))
     moves = {each.group: each.move for each in judged if each.move is not None}
     ranges = {each.group: each.base_value for each in judged}
     beyond = tuple(group for group, move in moves.items() if abs(move) > ranges[group])
@@ -57,9 +61,14 @@ def report_blindness(check: EmergencyCheck, out: Output) -> None:
         out.alert(check.trading_day, "blind_check", group, detail, revision=check.revision)
 
 
-def _judged(day: SettlementDay, market: Market) -> Iterator[_Judged]:
+def _judged(day: SettlementDay, market: Market, commands: Sequence[Command]) -> Iterator[_Judged]:
     """(A) Where the leading month has not traded in the day session, the group's index is judged too."""
-    sealed = {cutoff: day.candidates(cutoff) for cutoff in set(market.rulebook.emergency_watch.values())}
+    sealed = {
+        cutoff: with_index_overrides(
+            market, cutoff, day.candidates(cutoff), index_overrides_for(commands, cutoff)
+        )
+        for cutoff in set(market.rulebook.emergency_watch.values())
+    }
     morning = day.morning()
     for group, cutoff in sorted(market.rulebook.emergency_watch.items()):
         base_value = market.base_value(group)

@@ -4,7 +4,19 @@ from datetime import date, timedelta
 
 from msgspec import Struct
 
-from handlers.frames import Findings, Frame, LateScope, MarketOpening, Order, Orders, OrdersDone, Reseal, Seal
+from handlers.frames import (
+    ClockAnswer,
+    ClockQuery,
+    Findings,
+    Frame,
+    LateScope,
+    MarketOpening,
+    Order,
+    Orders,
+    OrdersDone,
+    Reseal,
+    Seal,
+)
 from handlers.output import Output
 from handlers.rows import SLOTS
 from handlers.settlement.carry import carried_into
@@ -15,8 +27,9 @@ from handlers.settlement.opening import begin
 from handlers.settlement.repairs import pass_on
 from handlers.settlement.runs import check_for_emergency, make_run
 from handlers.settlement.stale_alerts import report_stale_indices
+from handlers.settlement.vetting import cause_to_refuse, needs_clock, needs_values, not_due
 from models.commands import ChangeParameter, DeclareEmergency, Rerun, Resume, SetAddOn, SkipFrame
-from models.japan_time import NEVER_US, from_us, to_us
+from models.japan_time import NEVER_US, to_us
 from models.rulebook import CUTOFFS
 
 # So that a command which is read again after its day has gone is not refused, having been obeyed.
@@ -44,10 +57,14 @@ class SettlementMachine(Struct):
                 self.days[frame.day].take_findings(frame, out)
             case Findings(is_of_books=True) if frame.day in self.awaited_alerts:
                 self.awaited_alerts[frame.day].take(frame, out)
+            case ClockAnswer() if frame.day in self.days:
+                day = self.days[frame.day]
+                if day.is_clock_asked and fingerprint(day.unvetted[0]) == frame.command:
+                    self._vet_next(day, frame.clock_us, out)
             case Orders():
+                self.commands_read = max(self.commands_read, frame.commands_read)
                 for order in frame.orders:
                     self._take(order, out)
-                self.commands_read = max(self.commands_read, frame.commands_read)
         for _, day in sorted(self.days.items()):
             self._work_on(day, out)
         self.awaited_alerts = {day: each for day, each in self.awaited_alerts.items() if not each.is_done}
@@ -92,6 +109,26 @@ class SettlementMachine(Struct):
         if day is None or day.day < self.last_closed:
             out.events.append(refusal_event(order, _TOO_OLD))
             return
+        day.unvetted.append(order)
+        self._vet(day, out)
+
+    def _vet(self, day: SettlementDay, out: Output) -> None:
+        while day.unvetted and not day.is_clock_asked:
+            order = day.unvetted[0]
+            if day.start is None and (needs_values(order) or needs_clock(order, day)):
+                return
+            if needs_clock(order, day):
+                day.is_clock_asked = True
+                out.frames.append(("market", 0, ClockQuery(day.day, fingerprint(order), self.commands_read)))
+            else:
+                self._vet_next(day, None, out)
+
+    def _vet_next(self, day: SettlementDay, clock_us: int | None, out: Output) -> None:
+        order, day.is_clock_asked = day.unvetted.pop(0), False
+        if cause := cause_to_refuse(order, day, clock_us):
+            out.events.append(refusal_event(order, cause))
+            return
+        command = command_of(order)
         day.orders.append(order)
         if isinstance(command, Rerun | DeclareEmergency):
             day.orders_waiting.append(len(day.orders) - 1)
@@ -101,6 +138,7 @@ class SettlementMachine(Struct):
             self._carry_on(day, out)
 
     def _work_on(self, day: SettlementDay, out: Output) -> None:
+        self._vet(day, out)
         while day.start is not None:
             day.orders_waiting = [
                 place for place in day.orders_waiting if self.resealing or not self._act_on(day, place, out)
@@ -121,7 +159,7 @@ class SettlementMachine(Struct):
 
     def _is_ready(self, day: SettlementDay) -> bool:
         """Every shard has sealed, and every command sent before then has been read."""
-        if day.cutoffs_done == SLOTS:
+        if day.cutoffs_done == SLOTS or day.unvetted:
             return False
         seals = day.seals.get(CUTOFFS[day.cutoffs_done], {}).values()
         return len(seals) == day.layout.market_shards and all(
@@ -138,9 +176,7 @@ class SettlementMachine(Struct):
             return day.has_done("emergency")
         run_us = day.timetable.run_us(command.cutoff)
         if to_us(command.time) < run_us:
-            out.events.append(
-                refusal_event(order, f"cutoff: that run is not due until {from_us(run_us):%H:%M}")
-            )
+            out.events.append(refusal_event(order, not_due(run_us)))
         elif not day.has_done(command.cutoff):
             return False
         elif day.latest_run(command.cutoff) is None and not command.include_late:
@@ -172,9 +208,10 @@ class SettlementMachine(Struct):
 
     def _confirm_commands(self, out: Output) -> None:
         """Until then the books hold calls still, lest one that a rerun ended should go overdue."""
-        waiting = (day.orders[place] for day in self.days.values() for place in day.orders_waiting)
         if self.commands_read == self.commands_confirmed or not self.days:
             return
+        waiting = [day.orders[place] for day in self.days.values() for place in day.orders_waiting]
+        waiting += [order for day in self.days.values() for order in day.unvetted]
         if not any(isinstance(command_of(order), Rerun) and not order.on_arrival for order in waiting):
             self.commands_confirmed = self.commands_read
             out.broadcast(

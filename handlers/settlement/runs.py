@@ -10,7 +10,13 @@ from handlers.markets import market_of
 from handlers.output import Output
 from handlers.settlement.closing import close_day, reviewed_reference
 from handlers.settlement.day import RunMade, SettlementDay
-from handlers.settlement.decisions import command_of, overrides_for, with_add_ons, with_parameters
+from handlers.settlement.decisions import (
+    command_of,
+    index_overrides_for,
+    overrides_for,
+    with_add_ons,
+    with_parameters,
+)
 from handlers.settlement.emergency import emergency_check, report_blindness
 from handlers.withholding import withholding
 from models.commands import Command, DeclareEmergency, Rerun
@@ -30,7 +36,7 @@ def check_for_emergency(
     commands = _commands(day, counted)
     day.emergency_checks += 1
     check = emergency_check(
-        day, market_of(with_parameters(day.start.reference, commands)), _declaration(commands)
+        day, market_of(with_parameters(day.start.reference, commands)), _declaration(commands), commands
     )
     out.events.append(check)
     report_blindness(check, out)
@@ -47,7 +53,8 @@ def make_run(
     reference = with_parameters(day.start.reference, commands)
     revision = earlier.revision + 1 if earlier else 1
     overrides, reseal = overrides_for(commands, cutoff), day.latest_reseal.get(cutoff)
-    run = RunMade(cutoff, revision, reference, overrides, counted, RULES_EDITION, reseal)
+    of_indices = index_overrides_for(commands, cutoff)
+    run = RunMade(cutoff, revision, reference, overrides, counted, RULES_EDITION, reseal, of_indices)
     day.runs.append(run)
     prices, silent = day.prices(run), day.silent_sources(cutoff)
     outcome = None

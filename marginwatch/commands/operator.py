@@ -3,6 +3,7 @@
 import asyncio
 import functools
 import re
+import sys
 from collections.abc import Callable
 from datetime import date, datetime, time
 from typing import Any, get_args
@@ -10,10 +11,12 @@ from typing import Any, get_args
 import click
 
 from handlers.output import Stage
-from marginwatch.operating import carry_out, day_in_hand, make_command
+from marginwatch.operating import carry_out, day_in_hand, make_command, preview_of
 from marginwatch.options import Decorated, kafka_options, setting
-from models.errors import InputError
+from models.commands import Command
+from models.errors import InputError, ServiceError
 from models.japan_time import JST
+from models.preview import Preview
 from models.reference import ParameterName
 from models.rulebook import CUTOFFS
 from streams.settings import KafkaSettings
@@ -44,12 +47,23 @@ def _order(fields_of: Callable[..., Fields]) -> Decorated:
     @setting("--who", required=True, help="Who decided.")
     @click.option("--why", required=True, help="The reason, for the record.")
     @click.option(
+        "--approved-by", metavar="NAME", help="A second person. A likely slip is refused without one."
+    )
+    @click.option(
         "--day",
         type=click.DateTime(["%Y-%m-%d"]),
         help="The trading day: today if open, else the last opened.",
     )
     @click.option("--at", metavar="TIME", help=f"Count as of this time, not now. {_TIME_FORMS}.")
     @click.option("--print", "only_print", is_flag=True, help="Print the JSON, for a feed file; needs --day.")
+    @click.option("--preview", "only_preview", is_flag=True, help="Show what it would do, and send nothing.")
+    @click.option(
+        "--confirm/--yes",
+        default=None,
+        envvar="MARGINWATCH_CONFIRM",
+        show_envvar=True,
+        help="Show what it would do, and ask before sending; by default only at a terminal.",
+    )
     @click.option(
         "--wait", type=click.FloatRange(0), default=10, metavar="SECONDS", help="For a worker's answer."
     )
@@ -58,9 +72,12 @@ def _order(fields_of: Callable[..., Fields]) -> Decorated:
     def send(
         who: str,
         why: str,
+        approved_by: str | None,
         day: datetime | None,
         at: str | None,
         only_print: bool,
+        only_preview: bool,
+        confirm: bool | None,
         wait: float,
         kafka: KafkaSettings,
         **own: Any,
@@ -70,31 +87,76 @@ def _order(fields_of: Callable[..., Fields]) -> Decorated:
         trading_day = day.date() if day else asyncio.run(day_in_hand(kafka))
         fields: Fields = fields_of(**own) | {"who": who, "why": why, "trading_day": trading_day}
         fields["time"] = _moment("--at", at, trading_day) if at else datetime.now(JST)
+        fields["approved_by"] = approved_by
         if fields.get("deadline"):
             fields["deadline"] = _moment("--deadline", fields["deadline"], trading_day)
         order = make_command(fields)
         if only_print:
             click.echo(order.model_dump_json())
-        elif applied := asyncio.run(carry_out(kafka, order, wait)):
-            click.echo(f"Recorded as {applied.id}. {_SEQUELS.get(order.type, _NEXT_RUN)}")
+        elif only_preview:
+            _show_preview(kafka, order)
+        elif confirm or (confirm is None and sys.stdin.isatty() and sys.stdout.isatty()):
+            _ask(kafka, order)
+            # It counts from when it is sent, however long the answer took.
+            _send(kafka, order if at else order.model_copy(update={"time": datetime.now(JST)}), wait)
         else:
-            click.echo(
-                f"Sent for {trading_day}, and kept until a worker can act on it. Do not send it again."
-            )
+            _send(kafka, order, wait)
 
     return send
+
+
+def _show_preview(kafka: KafkaSettings, order: Command) -> Preview:
+    from marginwatch.desk.preview_report import preview_report
+    from marginwatch.desk.printing import show
+
+    preview = asyncio.run(preview_of(kafka, order))
+    show(preview_report(preview, order))
+    return preview
+
+
+def _ask(kafka: KafkaSettings, order: Command) -> None:
+    try:
+        slip = _show_preview(kafka, order).slip
+    except ServiceError as error:  # the command may be the very thing that mends it
+        click.echo(f"What it would do cannot be shown: {error}")
+    else:
+        if slip and order.approved_by is None:
+            raise InputError(f"refused: {slip}. If it is meant, name a second person with --approved-by")
+    click.confirm("Send it?", abort=True)
+
+
+def _send(kafka: KafkaSettings, order: Command, wait_s: float) -> None:
+    if applied := asyncio.run(carry_out(kafka, order, wait_s)):
+        click.echo(f"Recorded as {applied.id}. {_SEQUELS.get(order.type, _NEXT_RUN)}")
+    else:
+        click.echo(
+            f"Sent for {order.trading_day}, and kept until a worker can act on it. Do not send it again."
+        )
+
+
+_cutoff_option = click.option(
+    "--cutoff", type=click.Choice(CUTOFFS), help="Only this run; else every run of the day from now on."
+)
 
 
 @command.command("override-price")
 @click.argument("instrument")
 @click.argument("price")
-@click.option(
-    "--cutoff", type=click.Choice(CUTOFFS), help="Only this run; else every run of the day from now on."
-)
+@_cutoff_option
 @_order
 def override_price(instrument: str, price: str, cutoff: str | None) -> Fields:
     """Set a settlement price. Prices that follow it follow. A PRICE of `none` lifts the override."""
     return {"type": "override_price", "instrument": instrument, "price": _number(price), "cutoff": cutoff}
+
+
+@command.command("override-index")
+@click.argument("index")
+@click.argument("value")
+@_cutoff_option
+@_order
+def override_index(index: str, value: str, cutoff: str | None) -> Fields:
+    """Set an index's value: with `--cutoff daily`, its close. A VALUE of `none` lifts the override."""
+    return {"type": "override_index", "index": index, "value": _number(value), "cutoff": cutoff}
 
 
 @command.command("declare-emergency")

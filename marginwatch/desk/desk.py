@@ -3,24 +3,29 @@
 import asyncio
 import copy
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from functools import partial
 from typing import Protocol, TypeVar
 
 from handlers.machines import Machines
 from handlers.queries.calls import looks_like_call_id
+from handlers.queries.candidates import live_candidates
 from handlers.queries.explaining import Limits
 from handlers.queries.live import LiveMarket
 from handlers.queries.projecting import DEFAULT_WARNING_LEVEL, Projected, Projector
 from handlers.queries.questions import Questions, Work
 from handlers.queries.stress import PastDays
+from models.commands import Command
 from models.errors import ServiceError
 from models.explanation import Explanation, Run
+from models.live_candidates import LiveCandidates
 from models.market import Market
 from models.parameters.settings import Accepted
+from models.preview import Preview
 from models.reference import History
 from models.rulebook import Cutoff
+from models.slips import Slip
 from models.stress import StressRequest, StressResult
 from models.valuation import Valuation
 from models.what_if import WhatIfRequest, WhatIfResult
@@ -49,6 +54,7 @@ class _LatestMarket:
     def __init__(self, books: Books) -> None:
         self._books = books
         self._latest: tuple[int, LiveMarket] | None = None
+        self._for_next_run: tuple[int, LiveMarket] | None = None
 
     def of(self, machines: Machines, day: date) -> LiveMarket:
         version, live = self._latest or (None, None)
@@ -56,6 +62,11 @@ class _LatestMarket:
             live = LiveMarket(machines, day, live.last_model if live else None)
             self._latest = self._books.version, live
         return live
+
+    def for_next_run(self, questions: Questions) -> LiveMarket:
+        if self._for_next_run is None or self._for_next_run[0] != self._books.version:
+            self._for_next_run = self._books.version, questions.next_run_market()
+        return self._for_next_run[1]
 
 
 class Desk:
@@ -65,6 +76,8 @@ class Desk:
         self._books = books
         self._turns = asyncio.Semaphore(_QUESTIONS_AT_ONCE)
         self._stressing = asyncio.Semaphore(1)
+        self._previewing = asyncio.Semaphore(1)
+        self._vetting = asyncio.Semaphore(1)  # a command must not queue behind members' questions
         self._projector = Projector()
         self._projecting = asyncio.Lock()
         self._projected: tuple[int, float] | None = None
@@ -121,6 +134,23 @@ class Desk:
             return await self._ask(lambda questions: questions.stress(request, also, go_on), self._stressing)
         finally:
             abandoned.set()
+
+    async def candidates(
+        self, instruments: Sequence[str] = (), search: str = "", offset: int = 0, limit: int = 50
+    ) -> LiveCandidates:
+        """Of the `instruments`, or with none, of those that `search` finds."""
+        return await self._ask(
+            lambda questions: partial(
+                live_candidates, self._live.for_next_run(questions), instruments, search, offset, limit
+            )
+        )
+
+    async def preview(self, command: Command) -> Preview:
+        """It makes runs of its own, so one goes at a time, and takes no turn from other questions."""
+        return await self._ask(lambda questions: questions.preview(command), self._previewing)
+
+    async def slip(self, command: Command) -> Slip | None:
+        return await self._ask(lambda questions: questions.slip(command), self._vetting)
 
     async def run_prices(self, cutoff: Cutoff) -> tuple[Market, Valuation]:
         return await self._ask(lambda questions: questions.run_prices(cutoff))

@@ -18,7 +18,7 @@ from streams.settings import KafkaSettings
 _Answer = TypeVar("_Answer")
 
 
-class _Replayed:
+class ReplayedBooks:
     """Machines whose feed has ended."""
 
     version = 0
@@ -36,7 +36,7 @@ async def replay_folder(*days: Path, rulebook_file: Path | None = None) -> Desk:
     """Plays each day folder to the end of its feed, with no servers."""
     engine, overlay = Engine(), read_text(rulebook_file) if rulebook_file else None
     await asyncio.to_thread(deque, replay_days(days, engine, overlay), maxlen=0)
-    return Desk(_Replayed(engine.machines))
+    return Desk(ReplayedBooks(engine.machines))
 
 
 @asynccontextmanager

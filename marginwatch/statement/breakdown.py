@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 from models.events import AccountMargin, MarginCall, ParticipantMargin
 from models.events.margins import AccountKind
 from models.explanation import AccountExplanation
+from models.margin.figures import risk_exceeding_collateral
 
 
 class Figures(NamedTuple):
@@ -94,10 +95,9 @@ def by_account(
 
 
 def _adds(account: Figures, house: Figures) -> int | None:
-    """As `participant_margin` describes it. The sum is held to the call, so a change of rule would show."""
     if account is house or account.requirement is None:
         return account.requirement
-    return max(account.requirement - account.deposited, 0)
+    return risk_exceeding_collateral(account.requirement, account.deposited)
 
 
 def _reason_for(rest: int, call: MarginCall, called: Figures, lines: list[AccountLine]) -> str | None:

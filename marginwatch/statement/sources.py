@@ -1,15 +1,13 @@
 """A statement with no dashboard: from replayed days, or from the running service's topics."""
 
-import asyncio
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TypeVar
 
 from handlers.engine import Engine
-from handlers.machines import Machines
 from handlers.queries.calls import parse_call_id
 from marginwatch.dashboard.store.call_lines import CallEvent
 from marginwatch.desk import Desk, open_desk
+from marginwatch.desk.sources import ReplayedBooks
 from marginwatch.files.day_folder.layout import SETTINGS_FILE
 from marginwatch.files.day_folder.source import find_files
 from marginwatch.files.encoding import read_text
@@ -22,8 +20,6 @@ from models.events import AccountMargin, DayOpened, MarginCall, parse_record
 from streams.admin import ensure_topics
 from streams.outputs import read_events
 from streams.settings import KafkaSettings
-
-_Answer = TypeVar("_Answer")
 
 
 class _Gathered:
@@ -55,20 +51,6 @@ class _Gathered:
         return Published(history, self._margins, self._opened)
 
 
-class EndedBooks:
-    """Machines whose feed has ended."""
-
-    version = 0
-
-    def __init__(self, machines: Machines) -> None:
-        self._machines = machines
-        self.caught_up = asyncio.Event()
-        self.caught_up.set()
-
-    async def query(self, read: Callable[[Machines], _Answer], /) -> _Answer:
-        return read(self._machines)
-
-
 async def from_folders(
     call_id: str, days: Sequence[Path], rulebook_file: Path | None = None, *, simulated: bool = False
 ) -> Statement:
@@ -76,7 +58,7 @@ async def from_folders(
     gathered.take(replay_days(days, engine, read_text(rulebook_file) if rulebook_file else None))
     published = gathered.published("the days replayed")
     simulated = simulated or any(map(_says_simulated, days))
-    return await compose(published, Desk(EndedBooks(engine.machines)), simulated=simulated, for_page=False)
+    return await compose(published, Desk(ReplayedBooks(engine.machines)), simulated=simulated, for_page=False)
 
 
 def _says_simulated(folder: Path) -> bool:

@@ -52,7 +52,16 @@ def _words(event: AnyRecord | events.Event) -> str | None:
             return _parameters(event)
         case events.CommandApplied():
             late = " with late messages and cancels" if event.command.get("include_late") else ""
-            return f"operator   {event.command['type'].replace('_', ' ')}{late} by {event.who}: {event.why}"
+            by = event.who + (f", approved by {event.approved_by}" if event.approved_by else "")
+            return f"operator   {event.command['type'].replace('_', ' ')}{late} by {by}: {event.why}"
+        case events.ApprovalRequest():
+            what = event.command["type"].replace("_", " ")
+            return f"APPROVAL   {event.who} asks a second operator for {what}: {event.why} ({event.id})"
+        case events.ApprovalDecision():
+            return f"{event.outcome:<10} {event.request_id}, by {event.who}"
+        case events.Acknowledgement():
+            what = event.alert_id or f"{event.messages:,} rejected or late messages"
+            return f"seen       {what}, by {event.who}: {event.note}"
         case events.Alert():
             return f"ALERT      {event.kind.replace('_', ' ')}: {event.subject}: {event.detail}"
         case events.Rejected() | events.Late():

@@ -6,6 +6,7 @@ from pydantic import Field, TypeAdapter
 
 from models.events.base import Event, Record, event_id
 from models.events.calls import CallStatus, CallWithdrawn, MarginCall
+from models.events.desk import Acknowledgement, ApprovalDecision, ApprovalRequest
 from models.events.margins import (
     AccountMargin,
     CashSettlement,
@@ -41,6 +42,9 @@ OfficialEvent = (
     | CommandApplied
     | DayOpened
     | Disagreement
+    | Acknowledgement
+    | ApprovalRequest
+    | ApprovalDecision
 )
 AnyRecord = OfficialEvent | Projection | ProjectionWarning | GroupMove | FeedHealth | Progress | CallsMade
 
@@ -56,8 +60,11 @@ def parse_record(text: bytes | str) -> AnyRecord:
 __all__ = [
     "OFFICIAL_TOPICS",
     "AccountMargin",
+    "Acknowledgement",
     "Alert",
     "AnyRecord",
+    "ApprovalDecision",
+    "ApprovalRequest",
     "CallStatus",
     "CallWithdrawn",
     "CallsMade",

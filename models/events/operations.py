@@ -78,6 +78,7 @@ class CommandApplied(_OperationsEvent):
     who: str
     why: str
     time: JapanTime
+    approved_by: str | None = None
 
 
 class DayOpened(_OperationsEvent):

@@ -88,6 +88,11 @@ def account_figures(
     )
 
 
+def risk_exceeding_collateral(need: int, deposited: int) -> int:
+    """(A) What one client adds to its participant's intraday requirement: its `lacking`."""
+    return max(need - deposited, 0)
+
+
 def participant_figures(
     cutoff: Cutoff, accounts: AccountColumns, figures: AccountFigures
 ) -> ParticipantFigures:

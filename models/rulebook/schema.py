@@ -213,6 +213,10 @@ class FeedRules(_Table):
     impossible_fill_ratio: Decimal = Field(gt=1)
 
 
+class OperatorRules(_Table):
+    slip_ratio: Decimal = Field(gt=1)
+
+
 class ElectricityRules(_Table):
     days_off: frozenset[tuple[Annotated[int, Field(ge=1, le=12)], Annotated[int, Field(ge=1, le=31)]]]
 
@@ -237,6 +241,7 @@ class Rulebook(_Table):
     underlying: UnderlyingRules = as_built_in("underlying")
     inputs: InputRules = as_built_in("inputs")
     feeds: FeedRules = as_built_in("feeds")
+    operators: OperatorRules = as_built_in("operators")
     span: SpanRules
     var: VarRules
     calls: CallRules

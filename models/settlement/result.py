@@ -44,12 +44,16 @@ def settle(
     overrides: Mapping[str, Decimal],
     as_of_us: int | None = None,
     edition: int = RULES_EDITION,
+    stops_at_cutoff: bool = False,
 ) -> "Settlement":
     """Prices every contract. The result keeps `sealed`, which must not change afterwards.
 
-    For live prices, `as_of_us` ends every product's window then, in place of its cut-off.
+    For live prices, `as_of_us` ends every product's window then, in place of its cut-off; or with
+    `stops_at_cutoff`, at whichever is the sooner.
     """
-    return Settlement(Run(market, cutoff, sealed, overrides, price_future, as_of_us, edition))
+    return Settlement(
+        Run(market, cutoff, sealed, overrides, price_future, as_of_us, edition, stops_at_cutoff)
+    )
 
 
 @kept_with_market

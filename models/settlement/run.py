@@ -38,6 +38,7 @@ class Run:
         price_future: Step,
         as_of_us: int | None,
         edition: int = RULES_EDITION,
+        stops_at_cutoff: bool = False,
     ) -> None:
         self.market = market
         self.cutoff: Cutoff = cutoff
@@ -50,6 +51,7 @@ class Run:
         self._searches = 0  # under way, one within another
         self._price_future = price_future
         self._as_of_us = as_of_us
+        self._stops_at_cutoff = stops_at_cutoff
         self._outcomes: dict[str, Outcome] = {}
         self._starts_us: dict[tuple[Period, str], int] = {}
 
@@ -85,7 +87,9 @@ class Run:
         return self.sealed.instruments.get(contract.name, NOTHING_SHOWN)
 
     def ends_us(self, schedule: str) -> int:
-        return self._as_of_us or self.market.timetable.cutoff_us(schedule, self.cutoff)
+        cutoff_us = self.market.timetable.cutoff_us(schedule, self.cutoff)
+        ends_us = self._as_of_us or cutoff_us
+        return min(ends_us, cutoff_us) if self._stops_at_cutoff else ends_us
 
     def starts_us(self, period: Period, schedule: str) -> int:
         if (period, schedule) not in self._starts_us:

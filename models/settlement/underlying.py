@@ -96,6 +96,8 @@ def _cash_price(run: Run, group: str) -> UnderlyingPrice | Lack:
         return (
             close if isinstance(close, Lack) else UnderlyingPrice(close, "previous_close", words, None, stale)
         )
+    if group in run.sealed.overridden_indices:
+        return UnderlyingPrice(run.closes[group], "index", f"the operator's value of {group}")
     if run.cutoff == "daily" and ticks.final:
         return UnderlyingPrice(run.closes[group], "index", f"the close of {group}")
     value, words = run.closes[group], f"{group} at {from_us(ticks.last.time_us):%H:%M:%S}"

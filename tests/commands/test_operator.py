@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 from click.testing import CliRunner
@@ -24,6 +25,8 @@ def printed(*arguments):
     [
         (["override-price", "NK225F-2409", "31,500"], {"instrument": "NK225F-2409", "price": "31500"}),
         (["override-price", "NK225F-2409", "none", "--cutoff", "daily"], {"price": None, "cutoff": "daily"}),
+        (["override-index", "NK225", "31,458.42"], {"index": "NK225", "value": "31458.42"}),
+        (["set-add-on", "A", "1", "--approved-by", "treasury"], {"approved_by": "treasury"}),
         (["change-parameter", "NK225", "price_scan_range", "2,000,000"], {"value": "2000000"}),
         (["set-add-on", "A", "0", "--kind", "holiday"], {"amount": 0, "kind": "holiday"}),
         (["set-add-on", "A", "none"], {"amount": None}),
@@ -78,12 +81,20 @@ def test_an_add_on_and_a_rerun_from_the_command_line_raise_a_call_by_that_amount
         )
 
         added = run("operator", "set-add-on", first["account"], add_on + 5_000_000, *RECORD, "--wait", 60)
+        foreseen = CliRunner(env=environment).invoke(
+            operator.command, ["rerun", "intraday", *RECORD, "--confirm"], input="n\n"
+        )
+        with pytest.raises(InputError, match=r"refused: value: 1,620 is out of scale.*--approved-by"):
+            slip = ["change-parameter", "NK225", "price_scan_range", "1620", *RECORD, "--confirm"]
+            CliRunner(env=environment).invoke(operator.command, slip, input="y\n", catch_exceptions=False)
         rerun = run("operator", "rerun", "intraday", *RECORD, "--wait", 60)
         too_soon = run("operator", "rerun", "daily", "--at", "10:00", *RECORD, "--wait", 60)
         unknown = run("operator", "override-price", "NO-SUCH", "1", *RECORD)
         again = next(call for call in intraday_calls() if call["supersedes"] == first["id"])
 
     assert "Recorded as 2024-08-05:command:" in added.stdout
+    amounts = f"¥{first['shortfall']:,} +¥{first['shortfall'] + 5_000_000:,} +\\+¥5,000,000"
+    assert re.search(f"changes .*{first['account']} +{amounts}.*Send it", foreseen.output, re.S)
     assert "new revision" in rerun.stdout
     assert (too_soon.returncode, "not due until 15:15" in too_soon.stderr) == (2, True)
     assert (unknown.returncode, "'NO-SUCH' is not listed" in unknown.stderr) == (2, True)

@@ -71,12 +71,12 @@ def test_what_is_added_after_the_close_is_carried():
 
 def test_an_addition_that_repeats_an_old_folders_rows_does_not_bring_back_its_prices():
     replay = Replay(
-        command("change_parameter", "09:00", group="NK225", parameter="price_scan_range", value=7)
+        command("change_parameter", "09:00", group="NK225", parameter="price_scan_range", value=700_000)
     )
     replay.send(trade("15:10", 29_500), CLOSE).open(changes(TUESDAY))
     replay.open(changes(TUESDAY, [*INSTRUMENTS, PLATINUM], [*GROUPS, *ADDED["groups"]]))
     margin = replay.send(trade("08-06 10:59", 29_500), TUESDAY_RUN).margin("intraday", day=TUESDAY)
-    assert (margin.risk, margin.mark_to_market) == (14, 0)
+    assert (margin.risk, margin.mark_to_market) == (1_400_000, 0)
 
 
 def test_trades_in_an_added_month_wait_for_its_terms():

@@ -160,7 +160,7 @@ def test_a_call_is_not_followed_beyond_a_rerun_that_had_to_wait_for_its_run():
 
 
 def test_a_rerun_that_waited_for_its_run_keeps_what_that_run_counted():
-    replay = Replay(rerun("2026-01-05 09:00"), override("2026-01-05 09:01", 29_500), heartbeat("11:02"))
+    replay = Replay(rerun("11:03"), override("2026-01-05 09:01", 29_500), heartbeat("11:05"))
     assert replay.price("intraday") == replay.price("intraday", revision=2) == 29_500
 
 

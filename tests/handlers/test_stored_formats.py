@@ -1,11 +1,13 @@
 """What a format stored must open in every later release, and carry on. See each one's generate.py."""
 
+import json
+
 import pytest
 from msgspec import msgpack
 
 from handlers.codec import decode, encode
 from handlers.engine import Engine
-from handlers.frames import Frame
+from handlers.frames import Frame, Order, Orders
 from handlers.machines import new_machine
 from handlers.output import Output
 from marginwatch.replaying import load_state
@@ -20,6 +22,7 @@ from tests.handlers.format_2 import generate_noon
 from tests.handlers.format_3 import generate as format_3
 from tests.handlers.format_4 import generate as format_4
 from tests.handlers.format_5 import generate as format_5
+from tests.handlers.format_6 import generate as format_6
 from tests.support.by_hand import black
 from tests.support.flows import (
     GOLD,
@@ -164,6 +167,20 @@ def test_a_format_5_state_still_has_its_months_its_incomplete_call_and_its_reali
     )
     assert replay.margin("daily", day=TUESDAY).risk == 2 * 30_200_000 * 0.05
     assert replay.one("customer_margin").unrealised_profit == 6 * 200_000
+
+
+def test_a_format_6_state_still_has_its_index_override_and_its_command_that_waits_to_be_vetted():
+    replay = Replay(start=changes(TUESDAY), engine=Engine(load_state(format_6.HERE)))
+    replay.send(heartbeat("15:30"))
+    assert (replay.price("daily"), replay.one("rejected").trading_day) == (29_500, TUESDAY)
+
+
+def test_a_slip_that_an_earlier_release_took_in_is_still_obeyed():
+    replay, slip = Replay(), command("override_price", "09:00", instrument="NK225F-2409", price=300_000)
+    replay.engine.machines.settlement.apply(
+        Orders([Order(json.dumps(slip).encode(), "old", False)], 0), Output()
+    )
+    assert replay.send(heartbeat("11:02")).price("intraday") == 300_000
 
 
 def test_a_format_from_a_later_release_is_refused_by_its_number():

@@ -11,10 +11,10 @@ from html import unescape
 from handlers.queries.calls import parse_call_id
 from marginwatch.dashboard.store.call_lines import CallEvent
 from marginwatch.desk import Desk
+from marginwatch.desk.sources import ReplayedBooks
 from marginwatch.statement.composing import compose
 from marginwatch.statement.published import CallHistory, MarginEvent, Published
 from marginwatch.statement.sheet import statement_csv
-from marginwatch.statement.sources import EndedBooks
 from models.accounts import Account
 from tests.queries.small_day import FUTURE, SmallDay
 from tests.support.markets import instrument
@@ -54,7 +54,7 @@ def rerun_at(day, clock_time, price):
 
 
 def desk_of(day):
-    return Desk(EndedBooks(day.engine.machines))
+    return Desk(ReplayedBooks(day.engine.machines))
 
 
 async def statement_of(day, call_id=INTRADAY, *, books=True, kept=lambda event: True, **options):

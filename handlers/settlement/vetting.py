@@ -1,0 +1,53 @@
+"""The checks of a command that need more than intake knows: the values in force, and a played-back clock."""
+
+from handlers.frames import Order
+from handlers.markets import market_of
+from handlers.settlement.day import SettlementDay
+from handlers.settlement.decisions import command_of, counted_at, with_parameters
+from models.commands import (
+    ChangeParameter,
+    DeclareEmergency,
+    OverrideIndex,
+    OverridePrice,
+    Rerun,
+    passed_deadline,
+)
+from models.japan_time import from_us, to_us
+from models.slips import Slip, slip_in
+
+
+def needs_values(order: Order) -> bool:
+    """A day has none until the day before has closed."""
+    command = command_of(order)
+    may_slip = isinstance(command, OverridePrice | OverrideIndex | ChangeParameter)
+    return order.is_vetted and may_slip and command.approved_by is None
+
+
+def needs_clock(order: Order, day: SettlementDay) -> bool:
+    """Its own time lies beyond the day, so only the feeds can say what has passed."""
+    command = command_of(order)
+    if not (order.is_vetted and order.on_arrival and isinstance(command, Rerun | DeclareEmergency)):
+        return False
+    return command.deadline is not None or (isinstance(command, Rerun) and not day.has_done(command.cutoff))
+
+
+def slip_of(order: Order, day: SettlementDay) -> Slip | None:
+    assert day.start is not None
+    command = command_of(order)
+    earlier = (command_of(day.orders[place]) for place in counted_at(day.orders, to_us(command.time)))
+    return slip_in(command, market_of(with_parameters(day.start.reference, earlier)))
+
+
+def cause_to_refuse(order: Order, day: SettlementDay, clock_us: int | None) -> str | None:
+    command = command_of(order)
+    if needs_values(order) and (slip := slip_of(order, day)):
+        return f"{slip}. If it is meant, a second person must approve it"
+    if clock_us is None or not isinstance(command, Rerun | DeclareEmergency):
+        return None
+    if isinstance(command, Rerun) and clock_us < (run_us := day.timetable.run_us(command.cutoff)):
+        return not_due(run_us)
+    return passed_deadline(command, clock_us)
+
+
+def not_due(run_us: int) -> str:
+    return f"cutoff: that run is not due until {from_us(run_us):%H:%M}"
