@@ -4,6 +4,7 @@ import hmac
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from hashlib import sha256
 from urllib.parse import urlsplit
 
 from itsdangerous import BadData, URLSafeSerializer
@@ -84,7 +85,7 @@ class OidcSettings:
 
     @cached_property
     def _signer(self) -> URLSafeSerializer:
-        return URLSafeSerializer(self.signing_key, salt="sign-in", signer_kwargs={"digest_method": "sha256"})
+        return URLSafeSerializer(self.signing_key, salt="sign-in", signer_kwargs={"digest_method": sha256})
 
 
 def _texts(claim: object) -> list[str]:

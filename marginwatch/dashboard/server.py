@@ -47,6 +47,7 @@ async def serve(
     Kafka and Redis must answer at the start. After that it outlasts them, and says that it is stale.
     """
     keep_secret(*(holder.token for holder in settings.tokens.holders))
+    keep_secret(settings.oidc.client_secret if settings.oidc else None)
     with _listening(settings) as listener:
         async with connected_redis(settings.redis) as redis:
             await ensure_topics(settings.kafka)

@@ -58,6 +58,7 @@ class _Show:
                 await open_folder(self._kafka, day)
                 address = await self._services.dashboard_address()
                 click.echo(f"Dashboard: {address}   (operator token: {self._services.operator_token})")
+                click.echo(f"A second operator's token, to approve with: {self._services.approver_token}")
                 await self._wait_for_live_margin(day)
                 click.echo(f"\n{INTRODUCTION}\n")
                 await self._play(day, seconds)

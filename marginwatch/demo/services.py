@@ -21,6 +21,7 @@ _READY = {"worker": r"shards recovered", "notifier": r"(?m)^ready", "dashboard":
 class Services:
     def __init__(self) -> None:
         self.operator_token = secrets.token_urlsafe(18)
+        self.approver_token = secrets.token_urlsafe(18)
         self.children: dict[str, Child] = {}
 
     async def dashboard_address(self) -> str:
@@ -45,7 +46,9 @@ def running_services(stack: LocalStack, inbox: Inbox, port: int) -> Iterator[Ser
     environment = {name: value for name, value in os.environ.items() if not name.startswith("MARGINWATCH_")}
     environment |= stack.environment | {
         "MARGINWATCH_WEBHOOK_SECRET": inbox.secret,
-        "MARGINWATCH_OPERATOR_TOKENS": f"demo-operator={services.operator_token}",
+        "MARGINWATCH_OPERATOR_TOKENS": (
+            f"demo-operator={services.operator_token},demo-approver={services.approver_token}"
+        ),
     }
     commands = {
         "worker": [],

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from marginwatch.simulation.days import simulate_day
 from marginwatch.simulation.plan import Plan
 from marginwatch.stack import free_port
-from tests.support.dashboards import OPERATOR
+from tests.support.dashboards import APPROVER, OPERATOR
 from tests.support.forks import Forks
 from tests.support.receiver import LocalReceiver
 from tests.support.waiting import until
@@ -37,10 +37,12 @@ class Pipeline:
         until(lambda: not command.running)
         assert command.status == 0, command.output()
 
-    def start_dashboard(self, *flags, viewer=None):
+    def start_dashboard(self, *flags, viewer=None, **variables):
         viewers = {"MARGINWATCH_VIEWER_TOKENS": f"{viewer.name}={viewer.token}"} if viewer else {}
         arguments = ("dashboard", "--port", self._port, "--simulated", *flags)
-        self._dashboard = started = self._forks.start(*arguments, environment=self._environment | viewers)
+        self._dashboard = started = self._forks.start(
+            *arguments, environment=self._environment | viewers | variables
+        )
         until(lambda: f"ready {self.address}" in started.output() or not started.running)
         assert started.running, started.output()
 
@@ -85,7 +87,9 @@ def running_pipeline(folder, kafka, redis_url):
     with LocalReceiver() as receiver, Forks(kafka, folder) as forks:
         environment = {
             "MARGINWATCH_REDIS": redis_url,
-            "MARGINWATCH_OPERATOR_TOKENS": f"{OPERATOR.name}={OPERATOR.token}",
+            "MARGINWATCH_OPERATOR_TOKENS": ",".join(
+                f"{each.name}={each.token}" for each in (OPERATOR, APPROVER)
+            ),
             "MARGINWATCH_WEBHOOK_SECRET": receiver.secret,
         }
         pipeline = Pipeline(forks, environment)

@@ -50,8 +50,8 @@ def test_cancels_and_blindness_show_and_a_late_rerun_lifts_the_emergency(page, p
 
     play(message("trade_cancel", "13:05", instrument=FUTURE, cancels="N1"), heartbeat("13:06"))
     page.goto("/#/feeds?tab=alerts")
-    expect(row(page, "Cancelled after cutoff")).to_be_visible()
-    expect(row(page, "Blind check").first).to_be_visible()
+    expect(panel(page, "Cancelled after cutoff")).to_be_visible()
+    expect(panel(page, "Blind check")).to_be_visible()
 
     go(page, "Commands")
     page.get_by_label("Command", exact=True).select_option("rerun")

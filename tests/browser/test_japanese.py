@@ -22,10 +22,12 @@ VIEWS = {
     "margins?tab=cash-settlements": "差引額",
     "margins": "請求なし",
     "prices": FUTURE,
+    "prices?cutoff=now": "参考値",
     "parameters": "確定",
     "what-if": "試算する",
     "feeds": "無受信時間",
     "feeds?tab=alerts": "判定不完全",
+    "feeds?tab=alerts&show=list": "判定不完全",
     "feeds?tab=rejected": "受信位置",
     "commands?type=rerun": "この取引日の操作はありません",
     "explain?account=A-HOUSE&run=emergency": "の建玉",
@@ -71,6 +73,8 @@ def test_the_switch_keeps_a_form_leaves_no_english_in_any_view_and_is_remembered
     expect(page.get_by_role("dialog")).to_contain_text(
         re.compile("緊急取引証拠金を発動する。.*理由 Overview")
     )
+    expect(page.get_by_role("dialog")).to_contain_text("緊急計算（直ちに反映）")
+    assert stray_english(page) == ["Overview"]  # the reason, as it was typed
     page.get_by_label("オペレーターのトークン").fill(f"not-{OPERATOR.token}")
     page.get_by_role("button", name="送信する").click()
     expect(page.get_by_role("alert")).to_contain_text("オペレーターのトークンではありません")

@@ -52,7 +52,14 @@ def test_it_will_not_be_reachable_by_others_without_a_token(where):
 @pytest.mark.parametrize("where", [{"host": "0.0.0.0", "tokens": Tokens((OPERATOR,))}, {}])
 async def test_off_loopback_or_with_viewers_only_the_page_and_probes_are_open(where):
     client = client_of(**where)
-    unguarded = {"/healthz", "/readyz", "/api/access", "/api/sign-in"}
+    unguarded = {
+        "/healthz",
+        "/readyz",
+        "/api/access",
+        "/api/sign-in",
+        "/api/oidc/start",
+        "/api/oidc/callback",
+    }
     for path, operations in describe_api().openapi()["paths"].items():
         for method in () if path in unguarded else operations:
             assert (await client.request(method, path, json={})).status_code == 401, path
@@ -99,6 +106,7 @@ async def test_a_command_is_signed_with_its_tokens_name(local, sent):
         (bearer(OPERATOR) | {"Sec-Fetch-Site": "same-site"}, {}, 403),
         (bearer(OPERATOR) | {"Content-Type": "text/plain"}, {}, 415),
         (bearer(OPERATOR), {"who": "treasury"}, 422),
+        (bearer(OPERATOR), {"approved_by": "treasury"}, 422),
         (bearer(OPERATOR), {"why": "  "}, 422),
         (bearer(OPERATOR), {"deadline": "2024-08-05T15:00:00"}, 422),
         (bearer(OPERATOR), {"why": "x" * 300_000}, 413),

@@ -12,6 +12,7 @@ from marginwatch.redis_client import RedisSettings
 from tests.support.waiting import PATIENCE_S, eventually
 
 OPERATOR = Holder("risk-desk", "operator", "operator-token-for-tests")
+APPROVER = Holder("treasury", "operator", "approver-token-for-tests")
 VIEWER = Holder("audit", "viewer", "viewer-token-for-tests")
 
 

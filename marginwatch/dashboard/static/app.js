@@ -1,4 +1,5 @@
 import { request, useApi } from "./api.js";
+import { isStaff } from "./assessment.js";
 import { connect, connection } from "./connection.js";
 import { html, render, useEffect, useRef } from "./html.js";
 import { language, t } from "./language.js";
@@ -19,6 +20,8 @@ import { SignIn } from "./views/sign-in.js";
 import { Stress } from "./views/stress.js";
 import { WhatIf } from "./views/what-if.js";
 
+const access = signal(null);
+
 const menu = () => [
   { name: "overview", title: t("Overview"), View: Overview },
   { name: "calls", title: t("Calls"), View: Calls },
@@ -26,14 +29,12 @@ const menu = () => [
   { name: "prices", title: t("Prices"), View: Prices },
   { name: "parameters", title: t("Parameters"), View: Parameters },
   { name: "what-if", title: t("What-if"), View: WhatIf },
-  { name: "feeds", title: t("Feeds"), View: Feeds },
-  { name: "commands", title: t("Commands"), View: Commands },
-  { name: "stress", title: t("Stress"), View: Stress },
-];
+  { name: "feeds", title: t("Feeds"), View: Feeds, forStaff: true },
+  { name: "commands", title: t("Commands"), View: Commands, forStaff: true },
+  { name: "stress", title: t("Stress"), View: Stress, forStaff: true },
+].filter(({ forStaff }) => !forStaff || isStaff(access.value ?? {}));
 const views = () => [...menu(), { name: "explain", title: t("Explanation"), View: Explain }];
-const OVERVIEW_TABLES = ["sources", "call-states", "projections", "moves", "triggers", "emergency", "progress", "openings"];
-
-const access = signal(null);
+const OVERVIEW_TABLES = ["sources", "call-states", "projections", "moves", "triggers", "emergency", "progress", "openings", "acknowledgements", "approval-requests", "approval-decisions"];
 
 // A failure leaves things as they were: the server may only be restarting.
 const checkAccess = () => request("api/access").then((answer) => access.set(answer), () => access.value || setTimeout(checkAccess, 2000));
@@ -86,7 +87,7 @@ function App() {
   language.use();
   const known = access.use();
   if (!known) return html`<${Empty}>${t("Connecting…")}<//>`;
-  return known.needs_sign_in && !known.name ? html`<${SignIn} onSignedIn=${checkAccess} />` : html`<${Desk} />`;
+  return known.needs_sign_in && !known.name ? html`<${SignIn} offersOidc=${known.offers_oidc} onSignedIn=${checkAccess} />` : html`<${Desk} key=${known.name} />`;
 }
 
 addEventListener("keydown", onKey);

@@ -10,6 +10,7 @@ const TONES = ["calm", "good", "warn", "bad"];
 
 export const worstTone = (a, b) => TONES.indexOf(b.tone) - TONES.indexOf(a.tone);
 export const isCurrent = (overview) => overview.trading_day === overview.current_day;
+export const isStaff = (access) => access.role !== "member";
 export const isClosed = (overview) => overview.runs.some((run) => run.cutoff === "daily" && run.complete);
 export const unreported = (source, overview) => secondsBetween(source.sent_at, overview.now) > WORKER_SILENT_S;
 
@@ -71,18 +72,19 @@ function runConcerns({ runs, counts, ...overview }) {
   ];
 }
 
-function feedConcerns(overview) {
+function staffConcerns(overview) {
   const { sources, counts } = overview;
   const states = isCurrent(overview) ? sources.map((source) => sourceState(source, overview)) : [];
   const troubled = states.filter(({ tone }) => tone === "warn" || tone === "bad").sort(worstTone);
-  const unused = counts.rejected + counts.late;
+  const { open_alerts: alerts, open_rejected: unused, awaiting_approval: waiting } = counts;
   return [
     isCurrent(overview) && !sources.length && { tone: "bad", text: t("No worker has reported"), href: link("feeds") },
     troubled.length && { tone: troubled[0].tone, text: plural(troubled.length, "{count} feed partition not flowing", "{count} feed partitions not flowing"), href: link("feeds") },
-    counts.alerts && { tone: "warn", text: plural(counts.alerts, "{count} alert", "{count} alerts"), href: link("feeds", { tab: "alerts" }) },
+    waiting && { tone: "bad", text: plural(waiting, "{count} command awaiting approval", "{count} commands awaiting approval"), href: link("commands") },
+    alerts && { tone: "warn", text: plural(alerts, "{count} alert", "{count} alerts"), href: link("feeds", { tab: "alerts" }) },
     unused && { tone: "warn", text: plural(unused, "{count} message rejected or late", "{count} messages rejected or late"), href: link("feeds", { tab: "rejected" }) },
   ];
 }
 
-export const concerns = (overview) =>
-  [callConcerns, marketConcerns, runConcerns, feedConcerns].flatMap((find) => find(overview)).filter(Boolean).sort(worstTone);
+export const concerns = (overview, access) =>
+  [callConcerns, marketConcerns, runConcerns, ...(isStaff(access) ? [staffConcerns] : [])].flatMap((find) => find(overview)).filter(Boolean).sort(worstTone);

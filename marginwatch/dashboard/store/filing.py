@@ -23,7 +23,7 @@ class Arrival(NamedTuple):
 
 _TABLE_OF: dict[type, tables.Table[Any]] = {
     model: table
-    for table in (*tables.LISTED, tables.OPENINGS, tables.EMERGENCY, tables.PROGRESS, tables.MOVES)
+    for table in (*tables.LISTED, *tables.UNLISTED)
     for model in get_args(table.model) or (table.model,)
 }
 # What /api/events carries: decisions and warnings, not the bulk of prices and margins.
@@ -36,7 +36,14 @@ ANNOUNCED = (
     tables.ALERTS,
     tables.COMMANDS,
     tables.OPENINGS,
+    tables.ACKNOWLEDGEMENTS,
+    tables.APPROVAL_REQUESTS,
+    tables.APPROVAL_DECISIONS,
 )
+
+
+def table_of(record: events.AnyRecord) -> tables.Table[Any]:
+    return _TABLE_OF[type(record)]
 
 
 async def file_records(store: Store, arrivals: Sequence[Arrival]) -> Batch:
@@ -61,7 +68,7 @@ async def file_records(store: Store, arrivals: Sequence[Arrival]) -> Batch:
 
 def _file_record(batch: Batch, arrival: Arrival) -> None:
     record: Any = arrival.record
-    table = _TABLE_OF[type(record)]
+    table = table_of(record)
     shelf = Shelf(table, record.trading_day, record.cutoff if table.per_cutoff else None)
     # A record with no revision is replaced by the next for its key, which shares its partition.
     version = 0 if table is tables.WARNINGS else getattr(record, "revision", arrival.offset)

@@ -244,8 +244,21 @@ DISAGREEMENTS: Table[events.Disagreement] = Table(
     events.Disagreement,
     lambda row: (row.subject, row.field),
 )
+ACKNOWLEDGEMENTS: Table[events.Acknowledgement] = Table(
+    "acknowledgements",
+    "Who has seen which alert, with their note",
+    events.Acknowledgement,
+    lambda row: (row.id, row.kind, row.who, row.note[:_SEARCHED_CHARACTERS]),
+    newest_first=True,
+)
 
-# These feed the overview only.
+# These are not listed as they are.
+APPROVAL_REQUESTS: Table[events.ApprovalRequest] = Table(
+    "approval-requests", "", events.ApprovalRequest, lambda row: (row.id,)
+)
+APPROVAL_DECISIONS: Table[events.ApprovalDecision] = Table(
+    "approval-decisions", "", events.ApprovalDecision, lambda row: (row.id,)
+)
 OPENINGS: Table[events.DayOpened] = Table("openings", "", events.DayOpened, lambda _: ())
 EMERGENCY: Table[events.EmergencyCheck] = Table("emergency", "", events.EmergencyCheck, lambda _: ())
 PROGRESS: Table[events.Progress] = Table("progress", "", events.Progress, lambda row: (row.step, row.shard))
@@ -274,4 +287,13 @@ LISTED: tuple[Table[Any], ...] = (
     ALERTS,
     COMMANDS,
     DISAGREEMENTS,
+    ACKNOWLEDGEMENTS,
+)
+UNLISTED: tuple[Table[Any], ...] = (
+    OPENINGS,
+    EMERGENCY,
+    PROGRESS,
+    MOVES,
+    APPROVAL_REQUESTS,
+    APPROVAL_DECISIONS,
 )

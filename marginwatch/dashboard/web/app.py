@@ -11,18 +11,23 @@ from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 from pydantic import BaseModel
 from redis import RedisError
+from starlette.middleware.sessions import SessionMiddleware
 
 from marginwatch.dashboard.web import (
     access,
+    alerts,
+    approvals,
     commands,
     event_stream,
     listings,
     monitoring,
+    oidc_sign_in,
     overview,
     questions,
     statements,
 )
 from marginwatch.dashboard.web.guard import Guard
+from marginwatch.dashboard.web.members import UNAVAILABLE
 from marginwatch.dashboard.web.services import Services
 from marginwatch.observability.secrets import redact
 from models.errors import InputError, ServiceError
@@ -30,11 +35,13 @@ from models.errors import InputError, ServiceError
 API_VERSION = "1"
 _STATIC = Path(__file__).parents[1] / "static"
 _FAULTS_SHOWN = 3
+_AT_PROVIDER_S = 600
 _DESCRIPTION = (
     "Calls, margins and prices as published, with explanations, what-if questions, stress tests and "
     "operators' commands. "
     "Everything but the page and the probes needs a token, except that a dashboard on loopback with no "
-    "viewers' tokens lets direct requests read."
+    "viewers' or members' tokens lets direct requests read. "
+    "A member's token sees only its own participants, and the public prices and triggers."
 )
 
 
@@ -54,10 +61,13 @@ def describe_api() -> FastAPI:
         title="marginwatch", version=API_VERSION, description=_DESCRIPTION, docs_url=None, redoc_url=None
     )
     app.include_router(monitoring.router)
-    app.include_router(access.router, responses=_PROBLEMS)
+    for open_to_all in (access, oidc_sign_in):
+        app.include_router(open_to_all.router, responses=_PROBLEMS)
     for part in (listings, event_stream, overview, questions, statements):
         app.include_router(part.router, dependencies=[Depends(access.reader)], responses=_PROBLEMS)
-    app.include_router(commands.router, responses=_PROBLEMS)
+    app.include_router(alerts.router, dependencies=[Depends(access.staff)], responses=_PROBLEMS)
+    for with_its_own_rules in (commands, approvals):
+        app.include_router(with_its_own_rules.router, responses=_PROBLEMS)
     return app
 
 
@@ -68,6 +78,9 @@ def create_app(services: Services) -> FastAPI:
     mimetypes.add_type("text/javascript", ".js")
     app.mount("/static", StaticFiles(directory=_STATIC))
     app.add_api_route("/", _page, methods=["GET", "HEAD"], include_in_schema=False)
+    if oidc := services.settings.oidc:
+        # It holds the state and nonce while the browser is at the provider.
+        app.add_middleware(SessionMiddleware, oidc.signing_key, "marginwatch_oidc", _AT_PROVIDER_S)
     app.add_middleware(Guard, settings=services.settings)
     app.add_exception_handler(RequestValidationError, _answer(422, _describe_invalid))
     app.add_exception_handler(InputError, _answer(422, str))
@@ -83,7 +96,9 @@ async def _page() -> FileResponse:
 def _answer(
     status: int, describe: Callable[[Any], str]
 ) -> Callable[[Request, Exception], Awaitable[JSONResponse]]:
-    async def handle(_request: Request, error: Exception) -> JSONResponse:
+    async def handle(request: Request, error: Exception) -> JSONResponse:
+        if status == 503 and getattr(request.state, "is_member", False):
+            return JSONResponse({"detail": UNAVAILABLE}, status)
         # JSON can carry half of a surrogate pair, which has no UTF-8.
         return JSONResponse({"detail": describe(error).encode(errors="replace").decode()}, status)
 

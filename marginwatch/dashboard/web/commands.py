@@ -1,58 +1,74 @@
-"""Operators' commands. The server, not the sender, says who gave one and when."""
+"""Operators' commands, and what one would do."""
 
-import functools
-import json
 import logging
-import operator
+from contextlib import suppress
 from datetime import datetime
-from typing import Annotated, Any, get_args
+from typing import Annotated, Literal
 
-from fastapi import APIRouter, Body, Depends
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, create_model
+from fastapi import APIRouter, Depends, Query
+from pydantic import Field
 
 from marginwatch.dashboard.tokens import Holder
 from marginwatch.dashboard.web import access
-from marginwatch.dashboard.web.services import Served
-from models.commands import Command
+from marginwatch.dashboard.web.approvals import ask_for_approval
+from marginwatch.dashboard.web.services import Served, Services
+from marginwatch.dashboard.web.stamping import Order as Order
+from marginwatch.dashboard.web.stamping import Unstamped, stamped
+from models.commands import Command, Resume, SkipFrame
+from models.errors import InputError, ServiceError
+from models.events import ApprovalRequest
 from models.japan_time import JST
-from models.parsing import parse_message
-from streams.commands import send_command
+from models.preview import Preview
+from streams.commands import checked_command, send_command
 
 _log = logging.getLogger(__name__)
-_STAMPED = ("who", "time")
 
 router = APIRouter(tags=["commands"])
 
 
-def _without_stamps(command: type[BaseModel]) -> type[BaseModel]:
-    fields: dict[str, Any] = {
-        name: (field.annotation, field)
-        for name, field in command.model_fields.items()
-        if name not in _STAMPED
-    }
-    config = ConfigDict(extra="forbid")
-    return create_model(f"{command.__name__}Order", __config__=config, __doc__=command.__doc__, **fields)
-
-
-Order: Any = functools.reduce(operator.or_, map(_without_stamps, get_args(Command)))
-_ORDER: TypeAdapter[BaseModel] = TypeAdapter(Annotated[Order, Field(discriminator="type")])
-
-
-def _read_as_json(body: object) -> BaseModel:
-    """FastAPI validates Python objects, among which a strict time cannot be text."""
-    return _ORDER.validate_json(json.dumps(body, default=repr))
+class CommandPreview(Preview):
+    needs_approval: bool = Field(description="Sending it would only ask a second operator to approve it.")
 
 
 @router.post("/api/commands", status_code=202, summary="Send an operator's command")
 async def send(
     services: Served,
     holder: Annotated[Holder, Depends(access.operator)],
-    order: Annotated[Order, Body(), BeforeValidator(_read_as_json)],
-) -> Command:
-    """Answers once Kafka has the command. It is listed in `/api/commands` when it has been applied."""
-    stamps = {"who": holder.name, "time": datetime.now(JST).isoformat()}
-    command: Any = parse_message(json.dumps(order.model_dump(mode="json") | stamps).encode())
+    order: Unstamped,
+    ask_approval: Annotated[bool, Query(description="Ask a second operator, though it need not.")] = False,
+) -> Command | ApprovalRequest:
+    """Answers once Kafka has the command. It is listed in `/api/commands` when it has been applied.
+
+    A command that needs approval is not sent: the answer is then an `approval_request`.
+    """
+    command = stamped(order.model_dump(mode="json"), holder.name, datetime.now(JST))
+    if cause := await _cause_to_wait(services, command) or ("asked" if ask_approval else None):
+        return await ask_for_approval(
+            services, await checked_command(services.settings.kafka, command), cause
+        )
     await send_command(services.settings.kafka, command)
     _log.info("%s sent %s", holder.name, command.type)
-    sent: Command = command
-    return sent
+    return command
+
+
+@router.post("/api/preview", summary="What a command would do", dependencies=[Depends(access.staff)])
+async def preview(services: Served, order: Unstamped) -> CommandPreview:
+    """Nothing is sent. The command is given to a copy of the books."""
+    command = stamped(order.model_dump(mode="json"), "preview", datetime.now(JST))
+    try:
+        command = await checked_command(services.settings.kafka, command)
+    except InputError as error:
+        return CommandPreview(refusal=str(error), needs_approval=False)
+    # These mend the very faults that stop the mirror, and change no call by themselves.
+    found = (
+        Preview() if isinstance(command, Resume | SkipFrame) else await services.need_desk().preview(command)
+    )
+    return CommandPreview(**dict(found), needs_approval=services.settings.four_eyes or found.slip is not None)
+
+
+async def _cause_to_wait(services: Services, command: Command) -> Literal["slip", "four_eyes"] | None:
+    """If the mirror cannot say, the command goes: a worker refuses a slip all the same."""
+    with suppress(ServiceError):
+        if await services.need_desk().slip(command):
+            return "slip"
+    return "four_eyes" if services.settings.four_eyes else None

@@ -21,7 +21,9 @@ class DeliverySummary(BaseModel):
 
 
 class DeliveredCall(CallLine):
-    delivery: DeliverySummary | None = Field(description="Null until a notifier takes the call up.")
+    delivery: DeliverySummary | None = Field(
+        description="Null until a notifier takes the call up, and for members."
+    )
 
 
 def summarise(deliveries: Sequence[Delivery]) -> DeliverySummary | None:
@@ -38,7 +40,12 @@ def summarise(deliveries: Sequence[Delivery]) -> DeliverySummary | None:
     )
 
 
-async def with_deliveries(services: Services, lines: Sequence[CallLine]) -> list[DeliveredCall]:
+async def with_deliveries(
+    services: Services, lines: Sequence[CallLine], within: frozenset[str] | None = None
+) -> list[DeliveredCall]:
+    """A member is told nothing of them, since the receivers and their errors may be others'."""
+    if within is not None:
+        return [DeliveredCall(**dict(line), delivery=None) for line in lines]
     ledger = Ledger(services.store.redis, services.settings.kafka.prefix)
     deliveries = await ledger.deliveries_of([line.call.id for line in lines])
     return [

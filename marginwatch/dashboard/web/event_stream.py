@@ -1,7 +1,9 @@
 """Server-sent events: decisions as they are made, and a beat that says what else has changed."""
 
 import asyncio
+import time
 from collections.abc import AsyncIterator
+from contextlib import suppress
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Header, Query
@@ -10,10 +12,14 @@ from redis import RedisError
 
 from marginwatch.dashboard.store.redis_store import STREAM_START
 from marginwatch.dashboard.web.access import Reader, reader
+from marginwatch.dashboard.web.members import as_shown, may_see, members_beat
+from marginwatch.dashboard.web.pulse import Beat
 from marginwatch.dashboard.web.services import Served, Services
+from models.events import parse_record
 
 _POSITION = "[0-9]{1,18}-[0-9]{1,18}"
 _BEAT_EVERY_S = 2
+_MEMBERS_POLL_S = 0.2
 _RECONNECT_MS = 1000
 
 router = APIRouter(tags=["events"])
@@ -34,13 +40,16 @@ async def follow_events(
     beats: Annotated[bool, Query(description="Add `beat` events, which say which tables changed.")] = False,
 ) -> StreamingResponse:
     """Each message's data is one event: a call or its status or withdrawal, a trigger, an emergency check,
-    a parameter change, a warning, an alert, an operator's command or a day's opening. The stream starts with
-    those kept. Delivery is at least once: drop repeats by the event's own `id`.
+    a parameter change, a warning, an alert, an acknowledgement, an operator's command or its approval, or a
+    day's opening. A member gets its own and the public ones. The stream starts with those kept.
+    Delivery is at least once: drop repeats by the event's own `id`.
     """
     position = last_event_id or after
+    store, is_staff = services.store, asker.within is None
     if position == "now":
-        position = await services.store.last_announced()
-    return _EventStream(_messages(services, asker, position, beats), headers={"X-Accel-Buffering": "no"})
+        position = await (store.last_announced() if is_staff else store.position_now())
+    messages = (_messages if is_staff else _members_messages)(services, asker, position, beats)
+    return _EventStream(messages, headers={"X-Accel-Buffering": "no"})
 
 
 async def _messages(services: Services, asker: Reader, position: str, beats: bool) -> AsyncIterator[str]:
@@ -56,9 +65,42 @@ async def _messages(services: Services, asker: Reader, position: str, beats: boo
             sent_up_to = newest
         except RedisError:
             await asyncio.sleep(_BEAT_EVERY_S)
-        yield f"event: beat\ndata: {beat.model_dump_json()}\n\n" if beats else ": still here\n\n"
+        yield _beat(beat if beats else None)
         if (pulse.last_announced, pulse.beat) == (newest, beat):
             await pulse.wait(_BEAT_EVERY_S)
+
+
+async def _members_messages(
+    services: Services, asker: Reader, position: str, beats: bool
+) -> AsyncIterator[str]:
+    """Not even its ids, or the times of its beats, tell how much is happening to others."""
+    pulse, within = services.pulse, asker.within or frozenset()
+    yield f"retry: {_RECONNECT_MS}\nid: {position}\n\n"
+    sent_up_to, beat_due_s = None, 0.0
+    while asker.may_read() and not pulse.closing:
+        newest = pulse.last_announced
+        with suppress(RedisError):
+            while sent_up_to != newest and (announced := await services.store.announced_after(position)):
+                if messages := "".join(_as_for_member(place, text, within) for place, text in announced):
+                    yield messages
+                position = announced[-1][0]
+            sent_up_to = newest
+        if time.monotonic() >= beat_due_s:
+            beat_due_s = time.monotonic() + _BEAT_EVERY_S
+            yield _beat(members_beat(pulse.beat) if beats else None)
+        await asyncio.sleep(_MEMBERS_POLL_S)
+
+
+def _as_for_member(place: str, text: str, within: frozenset[str]) -> str:
+    """An id counts the events of its millisecond, so a member's is that of the millisecond before."""
+    if not may_see(record := parse_record(text), within):
+        return ""
+    before = f"{int(place.partition('-')[0]) - 1}-{10**18 - 1}"
+    return _message(before, as_shown(record, within).to_json().decode())
+
+
+def _beat(beat: Beat | None) -> str:
+    return f"event: beat\ndata: {beat.model_dump_json()}\n\n" if beat else ": still here\n\n"
 
 
 def _message(place: str, text: str) -> str:

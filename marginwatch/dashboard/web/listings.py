@@ -1,12 +1,11 @@
 """A paged listing and a CSV export for each table, and the plain list of calls."""
 
-import asyncio
-import time
 from collections.abc import AsyncIterator
 from datetime import date
+from functools import partial
 from typing import Annotated, Any, Generic, Literal
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Depends, Query
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field, create_model
 
@@ -15,15 +14,15 @@ from marginwatch.dashboard.store.call_lines import CallLine
 from marginwatch.dashboard.store.redis_store import Selection, Store
 from marginwatch.dashboard.store.shelves import Shelf
 from marginwatch.dashboard.store.tables import BY_NAME, Row, Table
+from marginwatch.dashboard.web.access import Reader, Reading, staff
 from marginwatch.dashboard.web.deliveries import DeliveredCall, with_deliveries
+from marginwatch.dashboard.web.members import Within, as_shown, is_for_members, scope_of
 from marginwatch.dashboard.web.services import DAY_MEANING, Served, Services, chosen_day
 from marginwatch.dashboard.web.spreadsheet import csv_text
-from models.errors import ServiceError
 from models.events import MarginCall
 from models.rulebook import CUTOFFS, Cutoff
 
 LONGEST_PAGE = 1000
-_WAIT_FOR_CALLS_S = 15
 
 router = APIRouter(tags=["listings"])
 
@@ -53,23 +52,17 @@ class _Csv(StreamingResponse):
 
 @router.get("/api/calls", summary="The day's margin calls")
 async def calls(
-    services: Served, day: Annotated[date | None, Query(description=DAY_MEANING)] = None
+    services: Served, asker: Reading, day: Annotated[date | None, Query(description=DAY_MEANING)] = None
 ) -> list[MarginCall]:
     """The newest revision of each call, by cut-off and account, less those withdrawn.
 
     While the calls are being read from Kafka it waits, and then refuses: it gives no part of the list.
     """
-    await _until_calls_are_whole(services)
-    lines = await services.store.everything(Shelf(tables.CALLS, await chosen_day(services, day)))
+    await services.until_decisions_are_whole()
+    lines = await services.store.everything(
+        Shelf(tables.CALLS, await chosen_day(services, day)), asker.within
+    )
     return sorted((line.call for line in lines if not line.withdrawal), key=lambda c: CUTOFFS.index(c.cutoff))
-
-
-async def _until_calls_are_whole(services: Services) -> None:
-    give_up_s = time.monotonic() + _WAIT_FOR_CALLS_S
-    while not await services.follower.has_calls():
-        if time.monotonic() > give_up_s:
-            raise ServiceError(services.follower.problem or "the calls are still being read from Kafka")
-        await asyncio.sleep(0.1)
 
 
 def _filters_of(table: Table[Any]) -> dict[str, Any]:
@@ -88,23 +81,28 @@ def _filters_of(table: Table[Any]) -> dict[str, Any]:
     return fields
 
 
-def _selection(query: Any) -> Selection:
+def _selection(query: Any, within: Within) -> Selection:
     descending = query.order != BY_NAME if query.descending is None else query.descending
     participant, kinds = getattr(query, "participant", None), getattr(query, "kind", [])
-    return Selection(query.order, descending, query.search, participant, sorted(set(kinds)))
+    return Selection(query.order, descending, query.search, participant, sorted(set(kinds)), within)
 
 
-async def _shelf(store: Store, table: Table[Row], day: date | None, query: Any) -> Shelf[Row]:
+async def _shelf(store: Store, table: Table[Row], day: date | None, query: Any, within: Within) -> Shelf[Row]:
     if not table.per_cutoff or query.cutoff:
         return Shelf(table, day, getattr(query, "cutoff", None))
     for cutoff in reversed(CUTOFFS):
-        if await store.count(Shelf(table, day, cutoff)):
+        if await store.count(Shelf(table, day, cutoff), within):
             return Shelf(table, day, cutoff)
     return Shelf(table, day)
 
 
-async def _shown(services: Services, rows: list[Any]) -> list[Any]:
-    return await with_deliveries(services, rows) if rows and isinstance(rows[0], CallLine) else rows
+async def _shown(services: Services, rows: list[Any], asker: Reader) -> list[Any]:
+    rows = [as_shown(row, asker.within) for row in rows]
+    return (
+        await with_deliveries(services, rows, asker.within)
+        if rows and isinstance(rows[0], CallLine)
+        else rows
+    )
 
 
 def _add_routes(table: Table[Any]) -> None:
@@ -115,27 +113,33 @@ def _add_routes(table: Table[Any]) -> None:
     whole = create_model(f"{title}Filter", __base__=_Search, **_filters_of(table))
     paged = create_model(f"{title}Query", __base__=(_Paging, whole))
 
-    async def listing(services: Served, query: Any) -> Any:
-        store, day = services.store, await chosen_day(services, query.day)
-        shelf = await _shelf(store, table, day, query)
-        total, rows = await store.page(shelf, _selection(query), query.offset, query.limit)
-        kinds, rows = await store.count_kinds(shelf), await _shown(services, rows)
+    async def listing(services: Served, asker: Reading, query: Any) -> Any:
+        store, day, within = (
+            services.store,
+            await chosen_day(services, query.day),
+            scope_of(table, asker.within),
+        )
+        shelf = await _shelf(store, table, day, query, within)
+        total, rows = await store.page(shelf, _selection(query, within), query.offset, query.limit)
+        kinds, rows = await store.count_kinds(shelf, within), await _shown(services, rows, asker)
         return answer(trading_day=day, cutoff=shelf.cutoff, total=total, kinds=kinds, rows=rows)
 
-    async def export(services: Served, query: Any) -> StreamingResponse:
-        shelf = await _shelf(services.store, table, await chosen_day(services, query.day), query)
-        stored = await services.store.chunks(shelf, _selection(query))
-        chunks: AsyncIterator[list[Any]] = (await _shown(services, rows) async for rows in stored)
+    async def export(services: Served, asker: Reading, query: Any) -> StreamingResponse:
+        day, within = await chosen_day(services, query.day), scope_of(table, asker.within)
+        shelf = await _shelf(services.store, table, day, query, within)
+        stored = await services.store.chunks(shelf, _selection(query, within))
+        chunks: AsyncIterator[list[Any]] = (await _shown(services, rows, asker) async for rows in stored)
         disposition = f'attachment; filename="{shelf.path.replace(":", "-")}.csv"'
         return _Csv(csv_text(model, chunks), headers={"Content-Disposition": disposition})
 
     listing.__annotations__["query"] = Annotated[paged, Query()]
     export.__annotations__["query"] = Annotated[whole, Query()]
     path, name = f"/api/{table.name}", table.name.replace("-", "_")
-    router.get(path, response_model=answer, summary=table.summary, name=name)(listing)
-    router.get(
-        f"{path}.csv", response_class=_Csv, status_code=200, summary="The same as CSV", name=f"{name}_csv"
-    )(export)
+    get = partial(router.get, dependencies=[] if is_for_members(table) else [Depends(staff)])
+    get(path, response_model=answer, summary=table.summary, name=name)(listing)
+    get(f"{path}.csv", response_class=_Csv, status_code=200, summary="The same as CSV", name=f"{name}_csv")(
+        export
+    )
 
 
 for _table in tables.LISTED:

@@ -9,7 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.exposition import choose_encoder
 from prometheus_client.registry import Collector, CollectorRegistry
 
-from marginwatch.dashboard.web.access import reader
+from marginwatch.dashboard.web.access import staff
 from marginwatch.dashboard.web.services import Served, Services
 
 _PREFIX = "marginwatch_dashboard_"
@@ -53,7 +53,7 @@ async def readiness(services: Served) -> PlainTextResponse:
     return PlainTextResponse(f"{fault}\n", 503)
 
 
-@router.get("/metrics", summary="Prometheus metrics", dependencies=[Depends(reader)])
+@router.get("/metrics", summary="Prometheus metrics", dependencies=[Depends(staff)])
 async def metrics(request: Request, services: Served) -> Response:
     registry = CollectorRegistry()
     registry.register(_Metrics(services))

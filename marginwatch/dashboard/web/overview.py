@@ -11,7 +11,10 @@ from marginwatch.dashboard.store.call_lines import OPEN_STATES
 from marginwatch.dashboard.store.redis_store import Selection, Store
 from marginwatch.dashboard.store.shelves import Shelf
 from marginwatch.dashboard.store.tables import Row, Source, Table
+from marginwatch.dashboard.web.access import Reading
+from marginwatch.dashboard.web.approvals import approvals_of
 from marginwatch.dashboard.web.deliveries import DeliveredCall, with_deliveries
+from marginwatch.dashboard.web.members import UNAVAILABLE, Within, as_shown
 from marginwatch.dashboard.web.services import Day, Served, Services
 from models import events
 from models.events.base import JapanTime
@@ -19,7 +22,7 @@ from models.japan_time import JST
 from models.rulebook import CUTOFFS, Cutoff
 
 _ROWS_SHOWN = 8
-_COUNTED = (tables.ALERTS, tables.COMMANDS, tables.DISAGREEMENTS, tables.PARAMETER_CHANGES)
+_COUNTED = (tables.ALERTS, tables.COMMANDS, tables.DISAGREEMENTS)
 
 router = APIRouter(tags=["overview"])
 
@@ -65,6 +68,7 @@ class Overview(BaseModel):
     live_problem: str | None = Field(description="Why this dashboard is not projecting, if it should be.")
     alerts: list[events.Alert] = Field(description="The newest.")
     counts: dict[str, int]
+    reported_at: JapanTime | None = Field(default=None, description="When a worker last reported.")
 
 
 class MoveSeries(BaseModel):
@@ -75,8 +79,10 @@ class MoveSeries(BaseModel):
 
 
 @router.get("/api/overview", summary="The state of a day at a glance")
-async def overview(services: Served, day: Day) -> Overview:
-    store = services.store
+async def overview(services: Served, asker: Reading, day: Day) -> Overview:
+    """A member gets its own participants' calls, projections and counts, and no feeds or alerts."""
+    store, within, is_staff = services.store, asker.within, asker.within is None
+    problem = services.desk_problem if services.settings.live else None
     days, current_day = await store.days(), await services.current_day()
     sources = await store.everything(Shelf(tables.SOURCES))
     opening = await _only(store, tables.OPENINGS, day)
@@ -88,15 +94,16 @@ async def overview(services: Served, day: Day) -> Overview:
         trading_day=day,
         opening=opening,
         clock=min((source.clock for source in sources if source.clock), default=None),
-        sources=sources,
-        runs=await _runs(store, opening) if opening else [],
-        emergency=await _only(store, tables.EMERGENCY, day),
+        sources=sources if is_staff else [],
+        runs=await _runs(store, opening, within) if opening else [],
+        emergency=as_shown(await _only(store, tables.EMERGENCY, day), within),
         groups=await _groups(store, day),
-        calls=await _open_calls(services, call_days),
-        projections=await _first(store, tables.PROJECTIONS, day),
-        live_problem=services.desk_problem if services.settings.live else None,
-        alerts=await _first(store, tables.ALERTS, day),
-        counts=await _counts(store, day),
+        calls=await _open_calls(services, call_days, within),
+        projections=await _first(store, tables.PROJECTIONS, day, within),
+        live_problem=problem if is_staff else problem and UNAVAILABLE,
+        alerts=await _first(store, tables.ALERTS, day, None) if is_staff else [],
+        counts=await _counts(store, day, within) | (await _staffs_counts(services, day) if is_staff else {}),
+        reported_at=max((source.sent_at for source in sources), default=None),
     )
 
 
@@ -113,13 +120,12 @@ async def _only(store: Store, table: Table[Row], day: date | None) -> Row | None
     return next(iter(await store.everything(Shelf(table, day))), None)
 
 
-async def _first(store: Store, table: Table[Row], day: date | None) -> list[Row]:
-    return (await store.page(Shelf(table, day), Selection(table.orders[0], descending=True), 0, _ROWS_SHOWN))[
-        1
-    ]
+async def _first(store: Store, table: Table[Row], day: date | None, within: Within) -> list[Row]:
+    selection = Selection(table.orders[0], descending=True, within=within)
+    return (await store.page(Shelf(table, day), selection, 0, _ROWS_SHOWN))[1]
 
 
-async def _runs(store: Store, opening: events.DayOpened) -> list[RunState]:
+async def _runs(store: Store, opening: events.DayOpened, within: Within) -> list[RunState]:
     day = opening.trading_day
     progress = await store.everything(Shelf(tables.PROGRESS, day))
     runs = []
@@ -128,7 +134,7 @@ async def _runs(store: Store, opening: events.DayOpened) -> list[RunState]:
         revision = max((report.revision for report in reports), default=0)
         newest = [report for report in reports if report.revision == revision]
         prices = await store.count_kinds(Shelf(tables.PRICES, day, cutoff))
-        accounts = await store.count_kinds(Shelf(tables.ACCOUNTS, day, cutoff))
+        accounts = await store.count_kinds(Shelf(tables.ACCOUNTS, day, cutoff), within)
         runs.append(
             RunState(
                 cutoff=cutoff,
@@ -157,21 +163,20 @@ def _progress(trigger: events.SpanTrigger) -> tuple[bool, int, bool]:
     return trigger.stage not in ("breached", "cancelled"), trigger.revision, trigger.stage == "cancelled"
 
 
-async def _open_calls(services: Services, days: list[date]) -> OpenCalls:
+async def _open_calls(services: Services, days: list[date], within: Within) -> OpenCalls:
     store = services.store
     states: Counter[str] = Counter()
     outstanding, lines, by_day = 0, [], {}
     for day in days:
         shelf = Shelf(tables.CALLS, day)
-        of_day = await store.count_kinds(shelf)
+        of_day = await store.count_kinds(shelf, within)
         by_day[day] = sum(of_day[state] for state in OPEN_STATES)
         states.update(of_day)
-        outstanding += await store.sum_of(shelf, "owed")
-        lines += await _first(store, tables.CALLS, day)
+        outstanding += await store.sum_of(shelf, "owed", within)
+        lines += await _first(store, tables.CALLS, day, within)
         if of_day["overdue"]:
-            lines += (
-                await store.page(shelf, Selection("outstanding", True, kinds=["overdue"]), 0, _ROWS_SHOWN)
-            )[1]
+            overdue = Selection("outstanding", True, kinds=["overdue"], within=within)
+            lines += (await store.page(shelf, overdue, 0, _ROWS_SHOWN))[1]
     owed = {line.call.id: line for line in lines if line.state in OPEN_STATES}
     first = sorted(owed.values(), key=lambda line: (line.state != "overdue", -line.outstanding))[:_ROWS_SHOWN]
     return OpenCalls(
@@ -179,12 +184,21 @@ async def _open_calls(services: Services, days: list[date]) -> OpenCalls:
         by_day=by_day,
         overdue=states["overdue"],
         outstanding=outstanding,
-        first=await with_deliveries(services, first),
+        first=await with_deliveries(services, first, within),
     )
 
 
-async def _counts(store: Store, day: date | None) -> dict[str, int]:
-    counts = {table.name.replace("-", "_"): await store.count(Shelf(table, day)) for table in _COUNTED}
-    projected = Shelf(tables.PROJECTIONS, day)
-    counts |= {f"projected_{kind}": count for kind, count in (await store.count_kinds(projected)).items()}
+async def _counts(store: Store, day: date | None, within: Within) -> dict[str, int]:
+    projected = await store.count_kinds(Shelf(tables.PROJECTIONS, day), within)
+    counts = {f"projected_{kind}": count for kind, count in projected.items()}
+    return counts | {"parameter_changes": await store.count(Shelf(tables.PARAMETER_CHANGES, day))}
+
+
+async def _staffs_counts(services: Services, day: date | None) -> dict[str, int]:
+    store = services.store
+    counts = {table.name: await store.count(Shelf(table, day)) for table in _COUNTED}
+    still_open = {group.kind: group.open for group in await services.alert_groups.of(store, day)}
+    counts["open_rejected"] = still_open.pop("rejected", 0)
+    counts["open_alerts"] = sum(still_open.values())
+    counts["awaiting_approval"] = sum(each.state == "waiting" for each in await approvals_of(services, day))
     return counts | await store.count_kinds(Shelf(tables.REJECTED, day))

@@ -1,13 +1,15 @@
-"""Explanations, what-if questions and stress tests, answered from a read-only mirror of the books."""
+"""Explanations, what-if, stress tests and candidates, answered from a read-only mirror of the books."""
 
 import asyncio
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request
+from fastapi import APIRouter, Depends, Query, Request
 
+from marginwatch.dashboard.web.access import Reading, staff
 from marginwatch.dashboard.web.services import Served
 from models.errors import InputError, ServiceError
 from models.explanation import Explanation, Run
+from models.live_candidates import LiveCandidates
 from models.messages import LONGEST_NAME
 from models.stress import StressRequest, StressResult
 from models.what_if import WhatIfRequest, WhatIfResult
@@ -21,6 +23,7 @@ router = APIRouter(tags=["questions"])
 @router.get("/api/explanation", summary="Why a requirement is what it is")
 async def explanation(
     services: Served,
+    asker: Reading,
     call: Annotated[str | None, Query(description="A call's id.")] = None,
     participant: str | None = None,
     account: str | None = None,
@@ -28,21 +31,24 @@ async def explanation(
     accounts: _Shown = 10,
     positions: _Shown = 20,
 ) -> Explanation:
-    if call is not None:
-        return await services.need_desk().explain_call(call, accounts=accounts, positions=positions)
-    if participant is None and account is None:
+    if call is None and participant is None and account is None:
         raise InputError("name a call, a participant or an account")
-    return await services.need_desk().explain(
-        participant, account, run, accounts=accounts, positions=positions
-    )
+    desk = services.need_desk(asker.within)
+    if call is not None:
+        return await desk.explain_call(call, accounts=accounts, positions=positions)
+    return await desk.explain(participant, account, run, accounts=accounts, positions=positions)
 
 
 @router.post("/api/what-if", summary="An account's margin before and after trades and shocks")
-async def what_if(services: Served, question: WhatIfRequest) -> WhatIfResult:
-    return await services.need_desk().what_if(question)
+async def what_if(services: Served, asker: Reading, question: WhatIfRequest) -> WhatIfResult:
+    return await services.need_desk(asker.within).what_if(question)
 
 
-@router.post("/api/stress", summary="Every participant's call and loss beyond collateral under shocks")
+@router.post(
+    "/api/stress",
+    summary="Every participant's call and loss beyond collateral under shocks",
+    dependencies=[Depends(staff)],
+)
 async def stress(services: Served, question: StressRequest, request: Request) -> StressResult:
     """One runs at a time, so it ends if whoever asked has gone."""
     test = asyncio.ensure_future(services.need_desk().stress(question))
@@ -57,9 +63,22 @@ async def stress(services: Served, question: StressRequest, request: Request) ->
         gone.cancel()
 
 
+@router.get("/api/candidates", summary="Settlement-price candidates as they stand now, and which would win")
+async def candidates(
+    services: Served,
+    instrument: Annotated[list[str] | None, Query(max_length=200, description="Repeat for several.")] = None,
+    search: Annotated[
+        str, Query(max_length=200, description="With no `instrument`: words in its name.")
+    ] = "",
+    offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
+    limit: Annotated[int, Query(ge=0, le=1000)] = 200,
+) -> LiveCandidates:
+    return await services.need_desk().candidates(instrument or (), search, offset, limit)
+
+
 @router.get("/api/names/accounts", summary="Accounts whose names contain a text")
-async def account_names(services: Served, text: _Text = "") -> list[str]:
-    return await services.need_desk().find_accounts(text)
+async def account_names(services: Served, asker: Reading, text: _Text = "") -> list[str]:
+    return await services.need_desk(asker.within).find_accounts(text)
 
 
 @router.get("/api/names/instruments", summary="Instruments whose names contain a text")

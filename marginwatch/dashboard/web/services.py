@@ -1,5 +1,7 @@
 """What the routes work with."""
 
+import asyncio
+import time
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Annotated
@@ -9,12 +11,15 @@ from fastapi import Depends, HTTPException, Query, Request
 from marginwatch.dashboard.settings import DashboardSettings
 from marginwatch.dashboard.sign_in_limit import SignInLimit
 from marginwatch.dashboard.store import tables
+from marginwatch.dashboard.store.alert_groups import AlertGroups
 from marginwatch.dashboard.store.follower import Follower
 from marginwatch.dashboard.store.redis_store import Store
 from marginwatch.dashboard.store.shelves import Shelf
 from marginwatch.dashboard.web.pulse import Pulse
 from marginwatch.desk import Desk
 from models.errors import ServiceError
+
+_WAIT_FOR_DECISIONS_S = 15
 
 
 @dataclass
@@ -26,11 +31,20 @@ class Services:
     desk: Desk | None = None  # None while the mirror is being started again
     desk_problem: str | None = None
     sign_in_limit: SignInLimit = field(default_factory=SignInLimit)
+    alert_groups: AlertGroups = field(default_factory=AlertGroups)
 
     def need_desk(self, within: frozenset[str] | None = None) -> Desk:
         if self.desk is None:
             raise ServiceError("the books are being read from Kafka; try again in a moment")
         return self.desk if within is None else self.desk.within(within)
+
+    async def until_decisions_are_whole(self) -> None:
+        """Calls, alerts and approvals are copied together."""
+        give_up_s = time.monotonic() + _WAIT_FOR_DECISIONS_S
+        while not await self.follower.has_calls():
+            if time.monotonic() > give_up_s:
+                raise ServiceError(self.follower.problem or "the calls are still being read from Kafka")
+            await asyncio.sleep(0.1)
 
     async def current_day(self) -> date | None:
         """The newest open day. An alert may name a later one that nobody has opened."""

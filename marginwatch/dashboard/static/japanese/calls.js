@@ -32,4 +32,6 @@ export default {
   "Withdrawn by {who}: {why}": "{who} が取消: {why}",
   "{state} at {time}: {paid} paid, {outstanding} outstanding": "{time} {state}: 預託済額 {paid}、未預託額 {outstanding}",
   "{count} calls still open from {day}": "{day}の預託請求のうち{count}件が未完了です",
+  "Statement": "明細書",
+  "Print": "印刷",
 };

@@ -52,4 +52,9 @@ export default {
   "Set the {kind} add-on of {account} to {amount}": "{account} の割増額（{kind}）を {amount} とする",
   "Run emergency margin": "緊急取引証拠金を発動する",
   "Set the {parameter} of {group} to {value}": "{group} の{parameter}を {value} とする",
+  "Override an index": "指数値の修正",
+  "For the daily run this is its close. A run that has been made changes only when it is rerun.": "日次計算では終値として扱います。計算済みの結果には、再計算するまで反映されません。",
+  "Index|name": "指数",
+  "Set the index {index} to {value} for the {cutoff} run": "{cutoff}計算について、指数 {index} の値を {value} とする",
+  "Set the index {index} to {value} for every run from now on": "以後のすべての計算について、指数 {index} の値を {value} とする",
 };

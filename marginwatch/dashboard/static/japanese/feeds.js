@@ -26,4 +26,5 @@ export default {
   "Search causes, messages": "理由・電文を検索",
   "Search subjects": "対象を検索",
   "A run starts when every clock has passed its cut-off. Lag is in records; counts start when a worker takes the partition.": "すべてのパーティションが基準時刻を過ぎると計算を開始します。未処理はレコード数です。件数はワーカーがパーティションを担当した時点から数えます。",
+  "Messages|list": "電文の一覧",
 };

@@ -72,6 +72,10 @@ export default {
   "Next|page": "次へ",
   "Sign in to marginwatch": "marginwatch にログイン",
   "Token": "トークン",
-  "A viewer's or an operator's.": "閲覧者用またはオペレーター用のトークン",
   "Sign in": "ログイン",
+  "A member's, a viewer's or an operator's.": "清算参加者、閲覧者またはオペレーターのトークン。",
+  "Your provider knows you, but gives you no rights here.": "認証には成功しましたが、この画面を利用する権限がありません。",
+  "Signing in at your provider failed. The dashboard's log has the cause.": "シングルサインオンに失敗しました。原因はダッシュボードのログに記録されています。",
+  "Use single sign-on": "シングルサインオンを使う",
+  "Member's view of {participants}": "{participants} の参加者画面",
 };

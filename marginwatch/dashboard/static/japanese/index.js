@@ -2,6 +2,7 @@
 import calls from "./calls.js";
 import commands from "./commands.js";
 import common from "./common.js";
+import desk from "./desk.js";
 import explain from "./explain.js";
 import feeds from "./feeds.js";
 import frame from "./frame.js";
@@ -16,6 +17,7 @@ export const TEXTS = {
   ...calls,
   ...commands,
   ...common,
+  ...desk,
   ...explain,
   ...feeds,
   ...frame,

@@ -42,4 +42,5 @@ export default {
   "All {count}": "全{count}件",
   "Projections are not being updated: {problem}": "見込額の更新が止まっています: {problem}",
   "{amount} outstanding on {count} calls": "{count}件、未預託額 {amount}",
+  "No call is open, and no trigger stands.": "未預託の請求、基準超過はいずれもありません。",
 };

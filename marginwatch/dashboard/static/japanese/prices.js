@@ -22,4 +22,12 @@ export default {
   "Each candidate is the latest of its kind at the cut-off, whether or not the rule could use it. ✓ marks the one chosen.": "各候補は、規則上採用できるかどうかにかかわらず、基準時刻における直近の値です。✓ は採用した値段です。",
   "Unrounded: {price}": "端数処理前: {price}",
   "Override {instrument}": "{instrument} の値段修正",
+  "Candidates now": "現在の候補",
+  "Now|candidates": "現在",
+  "Would settle at": "見込みの清算値段",
+  "Close|auction": "引け",
+  "Last|trade": "約定",
+  "Mid": "仲値",
+  "Theory": "理論",
+  "As of {time}. ✓ marks what the {cutoff} run would choose if its cut-off were now. Not official.": "{time}時点。✓ は、現時点で{cutoff}計算を行った場合に採用される値段です。参考値です。",
 };

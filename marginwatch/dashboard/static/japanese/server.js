@@ -96,10 +96,26 @@ export default {
   "the operator's value of {group}": "オペレーターが指定した {group} の値",
   "{group} at {time}": "{time}時点の {group}",
 
+  // Refusals of commands, approvals and acknowledgements
+  "cutoff: that run is not due until {time}": "この計算の基準時刻（{time}）はまだ到来していません。",
+  "cutoff: there was no emergency run; declare one instead": "緊急取引証拠金は計算されていません。再計算ではなく発動の操作を行ってください。",
+  "deadline: {due_list} has passed; the calls cannot be made before {now_list}": "預託期限 {due_list} は過ぎています。預託請求を行えるのは {now_list} 以降です。",
+  "instrument: {name_list} is not listed on {day}": "銘柄 {name_list} は {day} の上場銘柄にありません。",
+  "index: {name_list} is not known on {day}": "指数 {name_list} は {day} に登録されていません。",
+  "account: {name_list} is not known on {day}": "口座 {name_list} は {day} に登録されていません。",
+  "group: {name_list} has no parameters on {day}": "商品グループ {name_list} には {day} のパラメーターがありません。",
+  "a run is being made just now; ask again in a moment": "現在計算中です。しばらくお待ちください。",
+  "nobody can approve their own command": "自分が依頼した操作は承認できません。",
+  "this needs a second operator's approval, and {variable} names no other": "別のオペレーターの承認が必要ですが、{variable} に他のオペレーターが登録されていません。",
+  "only an operator can acknowledge": "確認済にできるのはオペレーターのみです。",
+
   // Signing in, and the dashboard's own health
   "that token is not known": "このトークンは登録されていません。",
   "that is not an operator's token": "オペレーターのトークンではありません。",
   "a viewer's token cannot send commands": "閲覧者のトークンでは操作を送信できません。",
+  "a member's token cannot send commands": "清算参加者のトークンでは操作を送信できません。",
+  "too many failed sign-ins; try again in {seconds} s": "サインインの失敗が続いたため、{seconds}秒後に再試行してください。",
+  "the service cannot answer just now; try again in a moment": "現在応答できません。しばらくしてから再試行してください。",
   "nothing is kept for {day}": "{day} のデータは保存されていません。",
   "Redis is not answering": "Redis が応答していません。",
   "it failed; see the dashboard's log": "処理に失敗しました。ダッシュボードのログを確認してください。",

@@ -27,6 +27,7 @@ const TEXTS = {
   span_trigger: trigger,
   emergency_check: emergency,
   projection_warning: (warning) => t("{participant} is projected past {level} of its collateral", { participant: warning.participant, level: percent(warning.level) }),
+  approval_request: ({ who }) => t("{who} asks for approval of a command", { who }),
   alert: (alert) => `${words(alert.kind)}: ${alert.subject}`,
 };
 

@@ -5,7 +5,7 @@ import { html } from "../html.js";
 import { t } from "../language.js";
 import { link, route } from "../route.js";
 import { fromServer } from "../server-text.js";
-import { Badge, errorText, Mark } from "./basics.js";
+import { Badge, errorText, Mark, Name } from "./basics.js";
 import { LanguageSwitch } from "./language-switch.js";
 
 const BEHIND_RECORDS = 5000;
@@ -24,8 +24,8 @@ export function staleness({ state, problem, caught_up, lag_records, heardAt }, o
   if (problem) return down(t("Stale"), t("These figures may be out of date: {problem}.", { problem: fromServer(problem) }));
   if (error && (error.status === 0 || error.status >= 500)) return down(t("Stale"), t("These figures may be out of date: {error}", { error: errorText(error) }));
   if (!caught_up) return { tone: "warn", dims: true, label: t("Catching up"), text: t("Reading the day from Kafka. The figures are not complete yet.") };
-  if (overview?.sources.length && overview.sources.every((source) => unreported(source, overview))) {
-    const silence = Math.min(...overview.sources.map((source) => secondsBetween(source.sent_at, overview.now)));
+  if (overview?.reported_at && unreported({ sent_at: overview.reported_at }, overview)) {
+    const silence = secondsBetween(overview.reported_at, overview.now);
     return { tone: "bad", label: t("Stale"), text: t("No worker has reported for {duration}, so no new result can appear.", { duration: duration(silence) }) };
   }
   return lag_records > BEHIND_RECORDS ? { tone: "warn", label: t("{count} behind", { count: count(lag_records) }) } : null;
@@ -52,7 +52,7 @@ function Runs({ overview }) {
   `;
 }
 
-function DayBar({ overview }) {
+function DayBar({ overview, participants }) {
   const { days, trading_day, current_day, opening, clock } = overview;
   const choose = ({ target }) => {
     location.hash = link(route.value.view === "explain" ? "overview" : route.value.view, { day: target.value === current_day ? null : target.value });
@@ -67,6 +67,7 @@ function DayBar({ overview }) {
         : html`<${Badge} tone="warn">${t("Not the current day")}<//>`}
       <${Runs} overview=${overview} />
       <span class="spacer"></span>
+      ${participants && html`<span class="note">${t("Member's view of {participants}", { participants: html`<${Name}>${participants.join(", ")}<//>` })}</span>`}
       ${opening && html`<span class="note">${opening.margin_method === "span" ? "SPAN" : "VaR"} · ${t("{count} instruments", { count: count(opening.instruments) })}</span>`}
     </div>
   `;
@@ -89,7 +90,7 @@ export function Header({ menu, view, overview, access, stale, onSignOut }) {
         ${access.name && html`<button type="button" onClick=${onSignOut}>${t("Sign out {name}", { name: access.name })}</button>`}
         <${LanguageSwitch} />
       </div>
-      ${overview?.trading_day && html`<${DayBar} overview=${overview} />`}
+      ${overview?.trading_day && html`<${DayBar} overview=${overview} participants=${access.participants} />`}
       <div role="status">${stale?.text && html`<p class="banner ${stale.tone}"><${Mark} tone=${stale.tone} />${stale.text}</p>`}</div>
     </header>
   `;

@@ -41,7 +41,7 @@ export function Table({ columns, rows, keyOf, empty, sorting, chosen, pending })
   `;
 }
 
-function Search({ label, value, onSearch }) {
+export function Search({ label, value, onSearch }) {
   const input = useRef();
   const timer = useRef();
   useEffect(() => () => clearTimeout(timer.current), []);
@@ -66,7 +66,7 @@ function KindFilter({ kinds, kindSets, chosen, onChoose }) {
   `;
 }
 
-function Pager({ offset, limit, total, onMove }) {
+export function Pager({ offset, limit, total, onMove }) {
   const turn = (label, to, possible) => html`<button type="button" aria-disabled=${!possible} onClick=${() => possible && onMove(to)}>${label}</button>`;
   return html`
     <span class="range">${total > offset
@@ -77,7 +77,7 @@ function Pager({ offset, limit, total, onMove }) {
 }
 
 // One of the server's tables. The server searches, sorts and pages, so its size does not matter here.
-export function Listing({ name, filter, order: usualOrder, searchLabel, kindSets = {}, limit = 50, everyMs, tools, empty, ...table }) {
+export function Listing({ name, filter, order: usualOrder, searchLabel, kindSets = {}, limit = 50, everyMs, tools, empty, Rows = Table, ...table }) {
   const setting = (key) => route.value.params[`${name}.${key}`] ?? "";
   const change = (changes) =>
     adjust(Object.fromEntries(Object.entries({ offset: null, ...changes }).map(([key, value]) => [`${name}.${key}`, value])));
@@ -101,6 +101,6 @@ export function Listing({ name, filter, order: usualOrder, searchLabel, kindSets
       <a class="button" href=${`api/${name}.csv${queryString(query)}`} download>${t("Export CSV")}</a>
     </div>
     <${Problem} error=${error} />
-    ${data && html`<${Table} ...${table} rows=${data.rows} pending=${pending} sorting=${{ order, descending, choose }} empty=${narrowed ? t("Nothing matches.") : empty} />`}
+    ${data && html`<${Rows} ...${table} rows=${data.rows} pending=${pending} sorting=${{ order, descending, choose }} empty=${narrowed ? t("Nothing matches.") : empty} />`}
   `;
 }

@@ -1,7 +1,9 @@
+import { isStaff } from "../assessment.js";
 import { date, duration, moment, NONE, plural, seconds, secondsBetween, term, words, yen, yenUnlessZero } from "../format.js";
 import { html } from "../html.js";
 import { t } from "../language.js";
 import { Badge, explained, Mark, Name, Panel, Tabs } from "../parts/basics.js";
+import { StatementLinks } from "../parts/statement-links.js";
 import { figure, Listing } from "../parts/table.js";
 import { link } from "../route.js";
 
@@ -43,7 +45,7 @@ const outstanding = (line) =>
 
 const runOf = ({ cutoff, revision }) => (revision > 1 ? t("{cutoff}, rev. {revision}", { cutoff: words(cutoff), revision }) : words(cutoff));
 
-function columnsFor({ trading_day, clock }) {
+function columnsFor({ trading_day, clock }, access) {
   return {
     account: { title: t("Account"), order: "name", cell: ({ call }) => explained(call.account, { call: call.id }) },
     participant: { title: t("Participant"), cell: ({ call }) => html`<${Name} href=${link("margins", { tab: "accounts", cutoff: call.cutoff, participant: call.participant })}>${call.participant}<//>` },
@@ -54,14 +56,15 @@ function columnsFor({ trading_day, clock }) {
     outstanding: figure(t("Outstanding"), outstanding, "outstanding"),
     deadline: figure(t("Deadline"), ({ call }) => moment(call.deadline, trading_day), "deadline"),
     left: figure(t("Time left"), (line) => timeLeft(line, clock)),
-    delivery: { title: t("Delivery"), cell: (line) => html`<${Delivery} delivery=${line.delivery} />` },
+    delivery: isStaff(access) && { title: t("Delivery"), cell: (line) => html`<${Delivery} delivery=${line.delivery} />` },
     payment: { title: t("Payment"), cell: (line) => html`<${Payment} line=${line} />` },
+    statement: { title: t("Statement"), cell: ({ call }) => html`<${StatementLinks} call=${call} />` },
   };
 }
 
-export function briefCallColumns(overview) {
-  const { account, run, outstanding, deadline, left, delivery, payment } = columnsFor(overview);
-  return [account, run, outstanding, deadline, left, delivery, payment];
+export function briefCallColumns(overview, access) {
+  const { account, run, outstanding, deadline, left, delivery, payment } = columnsFor(overview, access);
+  return [account, run, outstanding, deadline, left, delivery, payment].filter(Boolean);
 }
 
 function calledFor({ shortfall, incomplete, supersedes }) {
@@ -82,9 +85,10 @@ const historyColumns = (day) => [
   { title: t("Run"), cell: (event) => words(event.cutoff) },
   figure(t("Revision"), (event) => event.revision),
   { title: t("What happened"), order: "arrival", wraps: true, cell: (event) => happening(event, day) },
+  { title: t("Statement"), cell: (event) => event.type === "margin_call" && html`<${StatementLinks} call=${event} />` },
 ];
 
-export function Calls({ overview, day, params }) {
+export function Calls({ overview, day, params, access }) {
   const history = params.tab === "history";
   const tools = html`<${Tabs} label=${t("Table")} param="tab" choices=${[["calls", t("Present state")], ["history", t("History")]]} chosen=${history ? "history" : "calls"} />`;
   const shared = { filter: { day }, searchLabel: t("Search accounts, participants"), tools, empty: t("No call has been made on this day.") };
@@ -96,7 +100,7 @@ export function Calls({ overview, day, params }) {
     <${Panel} title=${t("Margin calls")} note=${t("Choose an account to see why it was called. An amount in brackets is part of a larger call on the same account. Time left is by the trading clock.")}>
       ${history
         ? html`<${Listing} name="call-events" order="arrival" columns=${historyColumns(day)} ...${shared} />`
-        : html`<${Listing} name="call-states" order="outstanding" columns=${Object.values(columnsFor(overview))} kindSets=${{ open: OPEN }}
+        : html`<${Listing} name="call-states" order="outstanding" columns=${Object.values(columnsFor(overview, access)).filter(Boolean)} kindSets=${{ open: OPEN }}
             keyOf=${(line) => line.call.id} everyMs=${DELIVERIES_EVERY_MS} ...${shared} />`}
     <//>
   `;

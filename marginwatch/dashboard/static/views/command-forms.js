@@ -24,6 +24,14 @@ function overrideMeaning(order) {
     : t("Set {instrument} to {price} for every run from now on", values);
 }
 
+function indexMeaning(order) {
+  const values = { index: order.index, value: price(order.value), cutoff: order.cutoff && term(order.cutoff) };
+  if (order.value == null) return overrideMeaning({ instrument: order.index, cutoff: order.cutoff });
+  return order.cutoff
+    ? t("Set the index {index} to {value} for the {cutoff} run", values)
+    : t("Set the index {index} to {value} for every run from now on", values);
+}
+
 function rerunMeaning(order) {
   const values = { cutoff: term(order.cutoff) };
   return dueBy(order.include_late ? t("Make the {cutoff} run again, counting late messages and cancels", values) : t("Make the {cutoff} run again", values), order);
@@ -46,6 +54,18 @@ export const commands = () => ({
     `,
     order: (form) => ({ instrument: form.instrument, price: plainNumber(form.price), cutoff: form.cutoff || null }),
     meaning: overrideMeaning,
+  },
+  override_index: {
+    title: t("Override an index"),
+    effect: t("For the daily run this is its close. A run that has been made changes only when it is rerun."),
+    start: { cutoff: "daily" },
+    fields: (bind, groups) => html`
+      <${NameField} label=${t("Index|name")} names=${groups} ...${bind("index")} />
+      <${Field} label=${t("Value")} hint=${t("Leave empty to lift an override.")}><${Input} ...${DECIMAL} ...${bind("value")} /><//>
+      <${Choice} label=${t("Run")} choices=${[["", t("Every run from now on")], ...cutoffs()]} ...${bind("cutoff")} />
+    `,
+    order: (form) => ({ index: form.index, value: plainNumber(form.value), cutoff: form.cutoff || null }),
+    meaning: indexMeaning,
   },
   rerun: {
     title: t("Rerun a cut-off"),

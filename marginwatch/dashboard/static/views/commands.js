@@ -1,50 +1,35 @@
 import { fault, request } from "../api.js";
 import { isCurrent } from "../assessment.js";
 import { date, moment, seconds } from "../format.js";
-import { html, useLayoutEffect, useRef, useState } from "../html.js";
+import { html, useEffect, useState } from "../html.js";
 import { t } from "../language.js";
-import { Empty, Mark, Name, Panel, Problem } from "../parts/basics.js";
-import { Choice, Field, Input } from "../parts/fields.js";
+import { Empty, Mark, Name, Panel } from "../parts/basics.js";
+import { Dialog, TokenField } from "../parts/dialog.js";
+import { Checkbox, Choice, Field, Input } from "../parts/fields.js";
+import { Preview, usePreview } from "../parts/preview.js";
 import { runsMade } from "../parts/runs.js";
 import { figure, Listing } from "../parts/table.js";
+import { Approvals } from "./approvals.js";
 import { commands, meaningOf } from "./command-forms.js";
 
-// The token is asked for each time and kept nowhere, so an unattended screen can give no order.
 function Confirmation({ order, onSent, onClose }) {
-  const dialog = useRef();
   const [token, setToken] = useState("");
-  const [{ busy, error }, setSending] = useState({});
-  useLayoutEffect(() => dialog.current.showModal(), []);
-  function submit(event) {
-    event.preventDefault();
-    if (busy) return;
-    setSending({ busy: true });
-    request("api/commands", { body: order, token: token.trim() }).then(
-      (sent) => {
-        dialog.current?.close();
-        onSent(sent);
-      },
-      (failure) => setSending({ error: failure.status ? failure : fault(() => t("No answer came, so it may have been sent. Look under Applied commands before sending it again.")) }),
-    );
-  }
+  const [asks, setAsks] = useState(false);
+  const foreseen = usePreview(order);
+  const waits = foreseen.preview ? foreseen.preview.needs_approval : asks;
+  const send = () => request(`api/commands${waits ? "?ask_approval=true" : ""}`, { body: order, token: token.trim() }).catch((failure) => {
+    throw failure.status ? failure : fault(() => t("No answer came, so it may have been sent. Look under Applied commands before sending it again."));
+  });
+  const action = { label: waits ? t("Ask for approval") : t("Send command"), send, barred: foreseen.barred };
   return html`
-    <dialog ref=${dialog} aria-labelledby="confirming" onClose=${onClose}>
-      <form class="form" onSubmit=${submit}>
-        <h2 id="confirming">${t("Confirm for {day}", { day: date(order.trading_day) })}</h2>
-        <p class="order">${t("{command}.", { command: meaningOf(order) })}</p>
-        <p>${commands()[order.type].effect}</p>
-        <p><span class="note">${t("Reason")}</span> ${order.why}</p>
-        <${Field} label=${t("Operator's token")} hint=${t("The command is recorded under its holder's name.")}>
-          <${Input} type="password" required pattern=" *[!-~]+ *" value=${token} onValue=${setToken} />
-        <//>
-        <${Problem} error=${error} />
-        <div class="toolbar">
-          <span class="spacer"></span>
-          <button type="button" onClick=${() => dialog.current.close()}>${t("Cancel")}</button>
-          <button class="primary" aria-disabled=${busy}>${busy ? t("Sending…") : t("Send command")}</button>
-        </div>
-      </form>
-    </dialog>
+    <${Dialog} title=${t("Confirm for {day}", { day: date(order.trading_day) })} actions=${[action]} onDone=${onSent} onClose=${onClose}>
+      <p class="order">${t("{command}.", { command: meaningOf(order) })}</p>
+      <p>${commands()[order.type].effect}</p>
+      <p><span class="note">${t("Reason")}</span> <bdi>${order.why}</bdi></p>
+      <${Preview} ...${foreseen} />
+      ${foreseen.error && html`<${Checkbox} label=${t("Ask a second operator to approve it")} hint=${t("A worker refuses a likely slip that nobody has approved.")} value=${asks} onValue=${setAsks} />`}
+      <${TokenField} hint=${t("The command is recorded under its holder's name.")} value=${token} onValue=${setToken} />
+    <//>
   `;
 }
 
@@ -55,7 +40,9 @@ function NewCommand({ overview, day, params }) {
   const [sent, setSent] = useState(null);
   const command = commands()[form.type];
   const bind = (field) => ({ value: form[field], onValue: (value) => setForm((old) => ({ ...old, [field]: value })) });
-  const needsRerun = sent?.type === "override_price" && runsMade(overview).some(([cutoff]) => cutoff === sent.cutoff);
+  // Once it has been decided, the list of approvals says so.
+  useEffect(() => setSent((answer) => (answer?.type === "approval_request" && !overview.counts.awaiting_approval ? null : answer)), [overview.counts.awaiting_approval]);
+  const needsRerun = ["override_price", "override_index"].includes(sent?.type) && runsMade(overview).some(([cutoff]) => cutoff === sent.cutoff);
 
   function review(event) {
     event.preventDefault();
@@ -77,7 +64,9 @@ function NewCommand({ overview, day, params }) {
       ${command.fields(bind, overview.groups.map(({ group }) => group))}
       <${Field} label=${t("Reason")}><${Input} required maxlength="1000" pattern=${String.raw`.*\S.*`} ...${bind("why")} /><//>
       <div><button class="primary">${t("Review")}</button></div>
-      <div role="status">${sent && html`
+      <div role="status">${sent?.type === "approval_request" ? html`
+        <p class="banner warn"><${Mark} tone="warn" />${t("Not sent yet. It waits for a second operator: {command}.", { command: meaningOf(sent.command) })}</p>
+      ` : sent && html`
         <p class="banner good"><${Mark} tone="good" />${t("Sent as {who}: {command}.", { who: sent.who, command: meaningOf(sent) })}
           ${needsRerun && html` <button type="button" onClick=${prepareRerun}>${t("Rerun it next")}</button>`}
         </p>
@@ -91,6 +80,7 @@ export function Commands({ overview, day, params, access }) {
   const columns = [
     figure(t("Time"), (row) => moment(row.time, day, seconds), "arrival"),
     { title: t("Who"), cell: (row) => html`<${Name}>${row.who}<//>` },
+    { title: t("Approved by"), cell: (row) => row.approved_by && html`<${Name}>${row.approved_by}<//>` },
     { title: t("Command"), wraps: true, cell: (row) => meaningOf(row.command) },
     { title: t("Reason"), wraps: true, cell: (row) => html`<bdi>${row.why}</bdi>` },
   ];
@@ -100,9 +90,12 @@ export function Commands({ overview, day, params, access }) {
   return html`
     <div class="columns sidebar">
       <${Panel} title=${t("New command")}>${refusal ? html`<${Empty}>${refusal}<//>` : html`<${NewCommand} overview=${overview} day=${day} params=${params} />`}<//>
-      <${Panel} title=${t("Applied commands")} note=${t("One that a worker refuses is under Feeds, with its cause.")}>
-        <${Listing} name="commands" filter=${{ day }} order="arrival" searchLabel=${t("Search commands")} columns=${columns} empty=${t("None on this day.")} />
-      <//>
+      <div class="pile">
+        <${Approvals} day=${day} />
+        <${Panel} title=${t("Applied commands")} note=${t("One that a worker refuses is under Feeds, with its cause.")}>
+          <${Listing} name="commands" filter=${{ day }} order="arrival" searchLabel=${t("Search commands")} columns=${columns} empty=${t("None on this day.")} />
+        <//>
+      </div>
     </div>
   `;
 }

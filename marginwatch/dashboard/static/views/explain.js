@@ -7,6 +7,7 @@ import { t } from "../language.js";
 import { Badge, Empty, Mark, Name, Panel, Problem, Sum, Tabs } from "../parts/basics.js";
 import { underlying, volatility } from "../parts/formula-inputs.js";
 import { runsMade } from "../parts/runs.js";
+import { StatementLinks } from "../parts/statement-links.js";
 import { figure, Table } from "../parts/table.js";
 import { adjust, link } from "../route.js";
 import { english, fromServer, inJapanese } from "../server-text.js";
@@ -161,6 +162,7 @@ function Heading({ answer, params, overview }) {
       ${answer && html`<span class="note">${methods()[answer.method]} · ${t("as of {time}", { time: moment(answer.as_of, overview.trading_day, seconds) })}${answer.revision > 1 && ` · ${t("revision {revision}", { revision: answer.revision })}`}</span>`}
       ${answer?.run === "live" && html`<${Badge} tone="calm">${t("Projected, not official")}<//>`}
       ${answer?.incomplete && html`<${Badge} tone="bad">${t("Incomplete")}<//>`}
+      ${answer?.call && html`<span><span class="note">${t("Statement")}</span> <${StatementLinks} call=${answer.call} /></span>`}
     </div>
   `;
 }

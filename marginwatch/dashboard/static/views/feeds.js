@@ -5,11 +5,12 @@ import { t } from "../language.js";
 import { Badge, Name, Panel, Tabs } from "../parts/basics.js";
 import { figure, Listing, Table } from "../parts/table.js";
 import { english } from "../server-text.js";
+import { AlertGroups } from "./alerts.js";
 
 const noWorker = () => t("No worker has reported. Start one with marginwatch worker.");
 const prose = (title, field) => ({ title, wraps: true, cell: (row) => english(row[field]) });
 
-export const alertColumns = () => [
+const alertColumns = () => [
   { title: t("Kind"), cell: (row) => html`<${Badge} tone="warn">${words(row.kind)}<//>` },
   { title: t("Subject"), cell: (row) => html`<${Name}>${row.subject}<//>` },
   prose(t("Detail"), "detail"),
@@ -64,15 +65,19 @@ function Partitions({ overview, day }) {
   `;
 }
 
-export function Feeds({ overview, day, params }) {
+export function Feeds({ overview, day, params, access }) {
   const name = Object.hasOwn(listings(), params.tab) ? params.tab : "partitions";
   const counts = { ...overview.counts, rejected: overview.counts.rejected + overview.counts.late };
   const choices = [["partitions", t("Partitions")], ...Object.entries(listings()).map(([key, { title }]) => [key, `${title} (${count(counts[key])})`])];
   const { title, ...listing } = listings()[name] ?? {};
+  const isGrouped = name === "alerts" && params.show !== "list";
   return html`
-    <${Tabs} label=${t("Table")} param="tab" choices=${choices} chosen=${name} />
-    ${title
-      ? html`<${Panel} title=${title}><${Listing} key=${name} name=${name} filter=${{ day }} ...${listing} /><//>`
-      : html`<${Partitions} overview=${overview} day=${day} />`}
+    <div class="toolbar heading">
+      <${Tabs} label=${t("Table")} param="tab" choices=${choices} chosen=${name} />
+      ${name === "alerts" && html`<${Tabs} label=${t("Show")} param="show" choices=${[["kinds", t("By kind")], ["list", t("Every alert")]]} chosen=${isGrouped ? "kinds" : "list"} />`}
+    </div>
+    ${(isGrouped || name === "rejected") && html`<${AlertGroups} day=${day} access=${access} only=${isGrouped ? undefined : name} />`}
+    ${title && !isGrouped && html`<${Panel} title=${name === "rejected" ? t("Messages|list") : title}><${Listing} key=${name} name=${name} filter=${{ day }} ...${listing} /><//>`}
+    ${!title && html`<${Partitions} overview=${overview} day=${day} />`}
   `;
 }

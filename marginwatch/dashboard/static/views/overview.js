@@ -1,5 +1,5 @@
 import { useApi } from "../api.js";
-import { concerns, isClosed, isCurrent } from "../assessment.js";
+import { concerns, isClosed, isCurrent, isStaff } from "../assessment.js";
 import { count, moment, plural, seconds, yen } from "../format.js";
 import { html } from "../html.js";
 import { t } from "../language.js";
@@ -8,22 +8,22 @@ import { MoveChart } from "../parts/move-chart.js";
 import { Table } from "../parts/table.js";
 import { link } from "../route.js";
 import { fromServer } from "../server-text.js";
+import { AlertsInBrief } from "./alerts.js";
 import { briefCallColumns } from "./calls.js";
-import { alertColumns, FeedTotals } from "./feeds.js";
+import { FeedTotals } from "./feeds.js";
 import { projectionColumns } from "./margins.js";
 
 const verdicts = () => ({ bad: t("Action needed"), warn: t("Watch"), good: t("All clear") });
-const ALERTS_SHOWN = 4;
 
-function Verdict({ overview }) {
-  const found = concerns(overview);
+function Verdict({ overview, access }) {
+  const found = concerns(overview, access);
   const tone = found[0]?.tone ?? "good";
   return html`
     <section class="verdict ${tone}" aria-label=${t("Verdict")}>
       <strong><${Mark} tone=${tone} />${verdicts()[tone]}</strong>
       <ul>
         ${found.map(({ tone, text, href }) => html`<li><${Mark} tone=${tone} /><a href=${href}>${text}</a></li>`)}
-        ${!found.length && html`<li>${t("No call is open, no trigger stands, and nothing is wrong with the feeds.")}</li>`}
+        ${!found.length && html`<li>${isStaff(access) ? t("No call is open, no trigger stands, and nothing is wrong with the feeds.") : t("No call is open, and no trigger stands.")}</li>`}
       </ul>
     </section>
   `;
@@ -59,22 +59,22 @@ function Projections({ overview, day, warnAt }) {
 }
 
 export function Overview({ overview, day, access }) {
-  const { calls, alerts, counts } = overview;
+  const { calls, counts } = overview;
   return html`
-    <${Verdict} overview=${overview} />
+    <${Verdict} overview=${overview} access=${access} />
     <${Moves} overview=${overview} day=${day} />
     <div class="columns lopsided">
       <${Projections} overview=${overview} day=${day} warnAt=${access.warn_at} />
       <${Panel} title=${t("Open calls")} note=${calls.count ? plural(calls.count, "{amount} outstanding on {count} call", "{amount} outstanding on {count} calls", { amount: yen(calls.outstanding) }) : ""}
         more=${html`<a href=${link("calls")}>${t("All calls")}</a>`}>
-        <${Table} columns=${briefCallColumns(overview)} rows=${calls.first} keyOf=${(line) => line.call.id} empty=${t("No call is open.")} />
+        <${Table} columns=${briefCallColumns(overview, access)} rows=${calls.first} keyOf=${(line) => line.call.id} empty=${t("No call is open.")} />
       <//>
-      ${isCurrent(overview) && html`
+      ${isStaff(access) && isCurrent(overview) && html`
         <${Panel} title=${t("Feed health")} more=${html`<a href=${link("feeds")}>${t("By partition")}</a>`}><${FeedTotals} overview=${overview} /><//>
       `}
-      <${Panel} title=${t("Alerts")} more=${html`<a href=${link("feeds", { tab: "alerts" })}>${t("All {count}", { count: count(counts.alerts) })}</a>`}>
-        <${Table} columns=${alertColumns()} rows=${alerts.slice(0, ALERTS_SHOWN)} empty=${t("No alerts.")} />
-      <//>
+      ${isStaff(access) && html`
+        <${Panel} title=${t("Alerts")} more=${html`<a href=${link("feeds", { tab: "alerts" })}>${t("All {count}", { count: count(counts.alerts) })}</a>`}><${AlertsInBrief} day=${day} /><//>
+      `}
     </div>
   `;
 }

@@ -1,0 +1,90 @@
+"""Alerts by kind, and acknowledging them."""
+
+import secrets
+from datetime import date, datetime
+from typing import Annotated, Any
+
+from fastapi import APIRouter, HTTPException
+from pydantic import BaseModel, ConfigDict, Field
+
+from marginwatch.dashboard.store import tables
+from marginwatch.dashboard.store.alert_groups import ALERTS_LISTED, AlertGroup
+from marginwatch.dashboard.store.shelves import Shelf
+from marginwatch.dashboard.web.access import Reader, Reading, acknowledges_with
+from marginwatch.dashboard.web.recording import record
+from marginwatch.dashboard.web.services import Day, Served, Services, chosen_day
+from models.commands import Remark
+from models.errors import InputError
+from models.events import Acknowledgement, event_id
+from models.japan_time import JST
+
+router = APIRouter(tags=["alerts"])
+
+
+class Seen(BaseModel):
+    """It names what was seen, so that nothing which came since is acknowledged with it."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    trading_day: date
+    note: Remark
+    alerts: list[str] = Field(default=[], max_length=ALERTS_LISTED, description="Their ids.")
+    rejected_through: Annotated[int, Field(ge=1, le=2**53)] | None = Field(
+        default=None, description="The `through` of the group `rejected`."
+    )
+    name: Remark | None = Field(default=None, description="Only where nobody has an operator's token.")
+
+
+@router.get("/api/alert-groups", summary="A day's alerts by kind, with the runbook's line for each")
+async def alert_groups(services: Served, day: Day) -> list[AlertGroup]:
+    return await services.alert_groups.of(services.store, day)
+
+
+@router.post("/api/acknowledgements", status_code=201, summary="Acknowledge alerts, or rejected messages")
+async def acknowledge(services: Served, asker: Reading, seen: Seen) -> list[Acknowledgement]:
+    """An alert that has been acknowledged keeps its first name and note."""
+    who, day = _name(asker, services, seen), seen.trading_day
+    if not seen.alerts and seen.rejected_through is None:
+        raise InputError("give `alerts` or `rejected_through`")
+    await chosen_day(services, day)
+    subjects = [*await _open_alerts(services, seen), *await _rejected(services, seen)]
+    common: dict[str, Any] = {"trading_day": day, "who": who, "note": seen.note, "time": datetime.now(JST)}
+    events = [
+        Acknowledgement(id=event_id(day, "acknowledgement", secrets.token_hex(8)), **common, **subject)
+        for subject in subjects
+    ]
+    await record(services, events)
+    return events
+
+
+def _name(asker: Reader, services: Services, seen: Seen) -> str:
+    match acknowledges_with(asker, services):
+        case "sign-in" if asker.holder and seen.name is None:
+            return asker.holder.name
+        case "sign-in":
+            raise InputError("name: it is taken from the token or the sign-in, and cannot be given")
+        case "name" if seen.name:
+            return seen.name
+        case "name":
+            raise InputError("name: say who has seen it")
+    raise HTTPException(403, "only an operator can acknowledge")
+
+
+async def _open_alerts(services: Services, seen: Seen) -> list[dict[str, Any]]:
+    lines, _ = await services.alert_groups.lines(services.store, seen.trading_day)
+    known = {line.alert.id: line for line in lines}
+    if unknown := [name for name in seen.alerts if name not in known]:
+        raise InputError(f"alerts: there is no alert {unknown[0][:200]!r} on {seen.trading_day}")
+    wanted = (known[name] for name in dict.fromkeys(seen.alerts))
+    return [
+        {"kind": each.alert.kind, "alert_id": each.alert.id} for each in wanted if not each.acknowledgement
+    ]
+
+
+async def _rejected(services: Services, seen: Seen) -> list[dict[str, Any]]:
+    if seen.rejected_through is None:
+        return []
+    shelf = Shelf(tables.REJECTED, seen.trading_day)
+    through = min(seen.rejected_through, await services.store.last_arrival(shelf))
+    messages = await services.store.count_arrived(shelf, through)
+    return [{"kind": "rejected", "through": through, "messages": messages}] if messages else []
