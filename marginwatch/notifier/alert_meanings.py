@@ -25,7 +25,7 @@ ALERT_MEANINGS: dict[AlertKind, tuple[str, str]] = {
     "suspect_input": ("Some input is doubtful.", "入力データに疑わしい値があります。"),
     "blind_check": (
         "The emergency check saw no day-session trade, so it may have missed a move.",
-        "日中立会の約定がないため、緊急証拠金の判定が相場変動を見落としているおそれがあります。",
+        "日中立会の約定がないため、緊急取引証拠金の判定が相場変動を見落としているおそれがあります。",
     ),
     "beyond_price_limit": (
         "A price is too far beyond the price limit to be real. It does not count.",

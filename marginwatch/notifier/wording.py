@@ -24,8 +24,8 @@ from models.events.bounds import COUNT_SUFFIX
 _LINE_BREAKING = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 _WEEKDAYS = tuple(zip(("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"), "月火水木金土日", strict=True))
 _TERMS = {
-    "intraday": ("Intraday margin call", "日中証拠金の預託請求"),
-    "emergency": ("Emergency margin call", "緊急証拠金の預託請求"),
+    "intraday": ("Intraday margin call", "日中取引証拠金の預託請求"),
+    "emergency": ("Emergency margin call", "緊急取引証拠金の預託請求"),
     "daily": ("Daily margin call", "取引証拠金の預託請求"),
     "issued": ("unpaid", "未預託"),
     "partly_met": ("partly met", "一部預託済"),
@@ -127,7 +127,7 @@ class _Writer:
         if check.revision > 1 and not check.triggered:
             yield self._say(
                 "Any emergency call is withdrawn, by a notice of its own.",
-                "緊急証拠金の預託請求があった場合は、別途取消を通知します。",
+                "緊急取引証拠金の預託請求があった場合は、別途取消を通知します。",
             )
         if check.blind:
             yield self._field("No day-session trade in", "日中立会の約定なし", self._listed(check, "blind"))
@@ -144,13 +144,13 @@ class _Writer:
     def _finding(self, check: EmergencyCheck) -> str:
         if check.triggered:
             groups = f" ({self._listed(check, 'groups')})" if check.groups else ""
-            return self._say("Emergency margin is triggered", "緊急証拠金を発動します") + groups
+            return self._say("Emergency margin is triggered", "緊急取引証拠金を発動します") + groups
         if blind := self._listed(check, "blind"):
             return self._say(
                 f"Emergency check is BLIND for {blind}: not triggered on what could be seen",
-                f"緊急証拠金の判定は不完全です（{blind} の約定なし）: 確認できた範囲では発動なし",
+                f"緊急取引証拠金の判定は不完全です（{blind} の約定なし）: 確認できた範囲では発動なし",
             )
-        return self._say("No emergency margin today", "本日は緊急証拠金の発動はありません")
+        return self._say("No emergency margin today", "本日は緊急取引証拠金の発動はありません")
 
     def _trigger(self, trigger: SpanTrigger) -> Iterator[str]:
         name = self._say("SPAN recalculation trigger", "SPANパラメーター臨時見直し")

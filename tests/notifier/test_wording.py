@@ -30,14 +30,14 @@ from tests.notifier.events import (
         (status(call()), "JPY 1,000,000,000 due by 14:00", "1,000,000,000円 期限"),
         (status(call(), state="met", paid=1_234_567_000), "Nothing more due", "不足額なし"),
         (withdrawal(call()), "Withdrawn, do not pay: JPY 1,234,567,000", "取消（預託不要）: 1,234,567,000円"),
-        (EMERGENCY, "Emergency margin is triggered (NK225)", "緊急証拠金を発動します"),
+        (EMERGENCY, "Emergency margin is triggered (NK225)", "緊急取引証拠金を発動します"),
         (
             EMERGENCY.model_copy(update={"triggered": False}),
             "No emergency",
-            "本日は緊急証拠金の発動はありません",
+            "本日は緊急取引証拠金の発動はありません",
         ),
         (TRIGGER, "NK225 SPAN recalculation trigger: confirmed", "NK225 SPANパラメーター臨時見直し: 確定"),
-        (BLIND, "Emergency check is BLIND for GOLD, NK225", "緊急証拠金の判定は不完全です（GOLD, NK225"),
+        (BLIND, "Emergency check is BLIND for GOLD, NK225", "緊急取引証拠金の判定は不完全です（GOLD, NK225"),
         (
             stage("cancelled", 1),
             "NK225 SPAN recalculation trigger: cancelled",
