@@ -4,11 +4,12 @@ import asyncio
 import json
 from collections import Counter
 from datetime import date
+from itertools import product
 from random import Random
 
 import pytest
 
-from marginwatch.dashboard.store import participant_index, picking, redis_store, tables
+from marginwatch.dashboard.store import name_list, participant_index, picking, redis_store, tables
 from marginwatch.dashboard.store.call_lines import CallLine
 from marginwatch.dashboard.store.picking import DataLost
 from marginwatch.dashboard.store.redis_store import Selection, Store
@@ -29,6 +30,7 @@ KINDS = ("short", "covered", "incomplete")
 async def store(redis_url, monkeypatch):
     monkeypatch.setattr(picking, "_STEP_ROWS", 12)
     monkeypatch.setattr(participant_index, "_STEP_ROWS", 7)
+    monkeypatch.setattr(name_list, "_PIECE_BYTES", 100)
     monkeypatch.setattr(redis_store, "_ROWS_AT_ONCE", 15)
     async with connected_redis(RedisSettings(redis_url)) as redis:
         yield Store(redis, "desk", days_kept=1)
@@ -97,7 +99,7 @@ def any_selection(random):
     return Selection(
         random.choice(tables.ACCOUNTS.orders),
         random.random() < 0.5,
-        random.choice(["", "", "", "", "b-", "A 1", "口 P1", "-", "*", "none"]),
+        random.choice(["", "", "", "", "", "b-", "A 1", "口 P1", "-", "-1", "7 b", "*", "none"]),
         random.choice([None, None, None, "P1", random.choice(PARTICIPANTS)]),
         random.sample(KINDS, random.choice([0, 0, 1, 1, 2])),
         random.choice([None, None, some, some | P1]),
@@ -144,6 +146,20 @@ async def test_every_read_agrees_with_a_naive_filter_and_sort_as_rows_are_revise
         await check_reads(store, rows, random, 30)
 
 
+@pytest.mark.parametrize("longest_list", [10**6, 200])
+async def test_a_search_finds_rows_of_either_release_however_long_the_list_of_names(
+    store, monkeypatch, longest_list
+):
+    monkeypatch.setattr(name_list, "_LONGEST_BYTES", longest_list)
+    rows = margins(Random(14))
+    for write, count in ((put, 30), (put_as_released, 60), (put, 80)):
+        await write(store, ACCOUNTS, rows[:count], count)
+        for search, offset, kinds in product(["-", "A", "b-1", "野村 口"], [0, 20], [[], ["short"]]):
+            chosen = Selection("shortfall", True, search, kinds=kinds)
+            matches = naive(rows[:count], chosen)
+            assert await store.page(ACCOUNTS, chosen, offset, 3) == (len(matches), matches[offset:][:3])
+
+
 async def test_a_scan_gives_the_same_answers_as_a_walk(store, monkeypatch):
     random = Random(2)
     await put(store, ACCOUNTS, rows := margins(random))
@@ -185,7 +201,7 @@ async def test_a_row_is_neither_missed_nor_doubled_while_rows_move(store, monkey
         await write(store, ACCOUNTS, moved, next(versions))
 
     after_each_script(monkeypatch, store, reshuffle)
-    for filters in ({}, {"search": "a"}, {"kinds": KINDS}, {"within": P1 | {"P11"}}):
+    for filters in ({}, {"search": "a"}, {"search": "a-1"}, {"kinds": KINDS}, {"within": P1 | {"P11"}}):
         chosen = Selection("shortfall", True, **filters)
         found = await exported(store, ACCOUNTS, chosen)
         assert sorted(map(name, found)) == sorted(map(name, naive(rows, chosen)))
@@ -333,7 +349,7 @@ async def test_a_full_redis_still_answers_for_participants_from_an_earlier_relea
         await store.redis.config_set("maxmemory", 0)
 
 
-@pytest.mark.parametrize("lost", ["by-participant", "tallies"])
+@pytest.mark.parametrize("lost", ["by-participant", "tallies", "name-list"])
 async def test_an_index_that_has_lost_a_key_is_built_again(store, lost):
     random = Random(12)
     await put(store, ACCOUNTS, rows := margins(random, 40))

@@ -1,7 +1,8 @@
--- Put in front of the other scripts: a shelf's index by participant, and its tallies.
+-- Put in front of the other scripts: a shelf's index by participant, its tallies and its list of names.
 --
 -- The index holds each row's name with its participant in front. The tallies are a hash of counts and sums,
 -- for each participant and for the whole shelf. A row is in the tallies exactly when it is in the index.
+-- So too for the list, a string with a line for each name; a shelf that drops old rows has none.
 local LIMB = 2 ^ 32 -- a sum is kept in two parts, since a float would drift and an integer might overflow
 
 -- As `row_name` gives it. Within a name a quote has a backslash in front, never a comma.
@@ -26,9 +27,10 @@ end
 
 local function reset_unless_trusted(keys)
   if unindexed_rows(keys) then return end
-  redis.call('UNLINK', keys.participants, keys.tallies)
+  local derived = {keys.participants, keys.tallies, keys.name_list}
+  redis.call('UNLINK', unpack(derived))
   redis.call('HSET', keys.tallies, 'stamp', untallied_writes(keys))
-  if keys.registry then redis.call('SADD', keys.registry, keys.participants, keys.tallies) end
+  if keys.registry then redis.call('SADD', keys.registry, unpack(derived)) end
 end
 
 local function entries_of(names)
@@ -71,13 +73,14 @@ local function tally(keys, names, sign)
   end
 end
 
--- For rows that are not in the tallies.
+-- For rows that are not in the index.
 local function index_rows(keys, names)
   if #names == 0 then return end
   local scored = {}
   for place, entry in ipairs(entries_of(names)) do scored[2 * place - 1], scored[2 * place] = '0', entry end
   redis.call('ZADD', keys.participants, unpack(scored))
   tally(keys, names, 1)
+  if keys.name_list then redis.call('APPEND', keys.name_list, table.concat(names, '\n') .. '\n') end
 end
 
 -- The sum of one field of the tallies over some participants.

@@ -23,8 +23,7 @@ from marginwatch.redis_health import try_write
 FORMAT_VERSION = 1  # a new one starts empty and is rebuilt from Kafka
 STREAM_START = "0-0"
 _STREAM_KEPT = 50_000
-_EVENTS_AT_ONCE = 500
-_ROWS_AT_ONCE = 250
+_ROWS_AT_ONCE = 500
 _LAST_SEQUENCE = 10**18 - 1  # the longest that /api/events accepts, and more than a millisecond holds
 
 Positions = dict[str, tuple[int, int]]  # partition -> the offsets before and after a batch
@@ -173,7 +172,7 @@ class Store:
 
     async def announced_after(self, position: str) -> list[tuple[str, str]]:
         """The next few announced events, each with its position."""
-        entries: Any = await self.redis.xrange(self._root + "stream", f"({position}", count=_EVENTS_AT_ONCE)
+        entries: Any = await self.redis.xrange(self._root + "stream", f"({position}", count=_ROWS_AT_ONCE)
         return [(place.decode(), fields[b"json"].decode()) for place, fields in entries]
 
     def _key(self, shelf: Shelf[Any], part: str) -> str:
@@ -209,7 +208,7 @@ class Store:
         parse, unread = shelf.table.adapter.validate_json, iter(names)
         some: list[bytes] = []
         while some := some + list(islice(unread, _ROWS_AT_ONCE - len(some))):
-            stored = (await self._rows([self._key(shelf, "rows")], some)).split(b"\0")
+            stored = msgspec.msgpack.decode(await self._rows([self._key(shelf, "rows")], some))
             del some[: len(stored)]
             # A full shelf of the newest rows drops its oldest. No other row is ever deleted.
             if whole and not all(stored) and not 0 < shelf.table.rows_kept <= await self.count(shelf):

@@ -1,6 +1,6 @@
--- Rows by name, in one string, which a client reads far faster than a list. JSON never holds a zero byte.
+-- Rows by name, packed in one string, which a client reads far faster than a list.
 -- If the rows are long it gives only the first of them. One that is not there is empty.
-local SLICE, STEP_BYTES = 10, 200000
+local SLICE, STEP_BYTES = 25, 300000
 local rows, bytes = {}, 0
 
 while #rows < #ARGV and bytes < STEP_BYTES do
@@ -9,4 +9,4 @@ while #rows < #ARGV and bytes < STEP_BYTES do
     rows[#rows + 1], bytes = row or '', bytes + #(row or '')
   end
 end
-return table.concat(rows, '\0')
+return cmsgpack.pack(rows)

@@ -44,6 +44,8 @@ class Shelf(Generic[Row]):
             parts["kinds"] = "kind"
         if self.table.by_participant:
             parts |= {"participants": "by-participant", "tallies": "tallies"}
+        if self.table.by_participant and not self.table.newest_first:
+            parts["name_list"] = "name-list"
         if self.summed:
             parts["summed"] = self.summed
         keys = {role: self.key(root, part) for role, part in parts.items()}

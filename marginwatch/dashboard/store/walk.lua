@@ -29,7 +29,7 @@ elseif #query.words == 0 then
 end
 if total and (query.limit == 0 or query.offset >= total) then return {size, '', total} end
 
-local last_match = total and math.min(page_end, total) or math.huge
+local last_match = total and math.min(page_end, total) or query.counted and page_end or math.huge
 -- A scan of a participant or of a rare kind reads only their rows, so a long walk would not pay.
 local longest_walk = math.huge
 if total and total < size and (query.participants or total <= FEW_ROWS) then

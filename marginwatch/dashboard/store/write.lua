@@ -21,10 +21,6 @@ local function admit(day)
   return redis.call('ZSCORE', days, day)
 end
 
-local function untally(keys, names)
-  tally(keys, (split_by_indexed(keys, names)), -1)
-end
-
 local function trim(shelf)
   local keys = shelf.keys
   while shelf.rows_kept > 0 do
@@ -32,7 +28,7 @@ local function trim(shelf)
     local names = excess > 0 and redis.call('ZRANGE', shelf.indexes[1], 0, excess - 1) or {}
     if #names == 0 then return end
     if keys.participants then
-      untally(keys, names)
+      tally(keys, (split_by_indexed(keys, names)), -1)
       redis.call('ZREM', keys.participants, unpack(entries_of(names)))
     end
     redis.call('HDEL', keys.rows, unpack(names))
@@ -40,9 +36,9 @@ local function trim(shelf)
   end
 end
 
--- Stores those of a slice's rows that are newer than Redis's. Returns them, and the names that they replace.
+-- Stores those of a slice's rows that are newer than Redis's. Returns them.
 local function store_bodies(shelf, first)
-  local newer, replaced = {}, {}
+  local newer = {}
   for place = first, math.min(first + SLICE - 1, #shelf.rows) do
     local name, version, body, _, announced = unpack(shelf.rows[place])
     local old = redis.call('HGET', shelf.keys.rows, name)
@@ -50,33 +46,34 @@ local function store_bodies(shelf, first)
       redis.call('HSET', shelf.keys.rows, name, version .. body)
       if announced then redis.call('XADD', stream, 'MAXLEN', '~', batch.stream_kept, '*', 'json', body) end
       newer[#newer + 1] = shelf.rows[place]
-      if old then replaced[#replaced + 1] = name end
     end
   end
-  return newer, replaced
+  return newer
 end
 
-local function store_scores(shelf, rows, replaced)
-  local keys, names = shelf.keys, {}
+local function store_scores(shelf, rows)
+  local keys, names, indexed, unindexed = shelf.keys, {}, {}, {}
   for place, row in ipairs(rows) do names[place] = row[1] end
   if keys.participants then
     reset_unless_trusted(keys)
-    untally(keys, replaced)
+    indexed, unindexed = split_by_indexed(keys, names)
   end
+  tally(keys, indexed, -1)
   for column, index in ipairs(shelf.indexes) do
     local scored = {}
     for place, row in ipairs(rows) do scored[2 * place - 1], scored[2 * place] = row[4][column], row[1] end
     redis.call('ZADD', index, unpack(scored))
   end
-  if keys.participants then index_rows(keys, names) end
+  tally(keys, indexed, 1)
+  index_rows(keys, unindexed)
 end
 
 local function store(shelf)
   local keys, stored = shelf.keys, false
   for first = 1, #shelf.rows, SLICE do
-    local newer, replaced = store_bodies(shelf, first)
+    local newer = store_bodies(shelf, first)
     if #newer > 0 then
-      store_scores(shelf, newer, replaced)
+      store_scores(shelf, newer)
       stored = true
     end
   end
