@@ -41,7 +41,7 @@ def slip_of(order: Order, day: SettlementDay) -> Slip | None:
 def cause_to_refuse(order: Order, day: SettlementDay, clock_us: int | None) -> str | None:
     command = command_of(order)
     if needs_values(order) and (slip := slip_of(order, day)):
-        return f"{slip}. If it is meant, a second person must approve it"
+        return f"{slip}. If it is meant, name a second person in approved_by"
     if clock_us is None or not isinstance(command, Rerun | DeclareEmergency):
         return None
     if isinstance(command, Rerun) and clock_us < (run_us := day.timetable.run_us(command.cutoff)):

@@ -86,7 +86,8 @@ export function Preview({ preview, error }) {
   return html`
     ${preview.slip && html`<${Banner} tone="bad">${slipText(preview.slip)}<//>`}
     ${preview.value && html`<p><b>${valueText(preview.value)}</b></p>`}
-    ${preview.effects.map((effect) => html`<${Effect} key=${effect.cutoff} effect=${effect} />`)}
-    ${!preview.effects.length && html`<p>${t("By itself it changes no call.")}</p>`}
+    ${preview.effects.length
+      ? html`<div class="effects">${preview.effects.map((effect) => html`<${Effect} key=${effect.cutoff} effect=${effect} />`)}</div>`
+      : html`<p>${t("By itself it changes no call.")}</p>`}
   `;
 }

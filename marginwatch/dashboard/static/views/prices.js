@@ -34,11 +34,11 @@ function columnsFor(day) {
 }
 
 // The run's rows, with a column for the candidates that stand now.
-function WithCandidatesNow({ columns, rows, ...table }) {
+function WithCandidatesNow({ columns, action, rows, ...table }) {
   const { data, error } = useCandidates(rows.length > 0, { instrument: rows.map((row) => row.instrument) });
   const standing = new Map((error ? [] : data?.rows ?? []).map((row) => [row.instrument, row]));
   const now = figure(t("Candidates now"), (row) => asTheyStand(standing.get(row.instrument)));
-  return html`<${Table} ...${table} rows=${rows} columns=${columns.toSpliced(3, 0, now)} />`;
+  return html`<${Table} ...${table} rows=${rows} columns=${[...columns, now, action].filter(Boolean)} />`;
 }
 
 function overrideColumn(overview, access) {
@@ -57,7 +57,7 @@ export function Prices({ overview, day, params, access }) {
   return html`
     <${Panel} title=${t("Settlement prices")} note=${t("Each candidate is the latest of its kind at the cut-off, whether or not the rule could use it. ✓ marks the one chosen.")}>
       <${Listing} name="prices" filter=${{ day, cutoff }} order="name" searchLabel=${t("Search instruments, groups")} tools=${tools}
-        columns=${[...columnsFor(day), action].filter(Boolean)} Rows=${current ? WithCandidatesNow : Table} empty=${t("No run has been made yet.")} />
+        columns=${columnsFor(day)} action=${action} Rows=${current ? WithCandidatesNow : Table} empty=${t("No run has been made yet.")} />
     <//>
   `;
 }
