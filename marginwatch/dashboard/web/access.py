@@ -98,16 +98,31 @@ async def reader(request: Request, services: Served, bearer: _Bearer) -> Reader:
 Reading = Annotated[Reader, Depends(reader)]
 
 
+async def _within(asker: Reading) -> frozenset[str] | None:
+    return asker.within
+
+
+# As a route's parameter: the participants that it must keep to, or None for staff.
+Within = Annotated[frozenset[str] | None, Depends(_within)]
+
+
 async def staff(asker: Reading) -> Reader:
     if asker.within is not None:
         raise HTTPException(403, "this is for the clearing house's staff, not for members")
     return asker
 
 
-async def operator(request: Request, services: Served, bearer: _Bearer) -> Holder:
+async def _bearers_holder(request: Request, services: Served, bearer: _Bearer) -> Holder | None:
+    return _try_token(request, services, bearer.credentials) if bearer else None
+
+
+async def operator(
+    services: Served, bearer: _Bearer, _tried: Annotated[Holder | None, Depends(_bearers_holder)] = None
+) -> Holder:
+    """`_tried` puts the token under the limit on failed sign-ins."""
     if not services.settings.tokens.has_operator:
         raise HTTPException(403, f"commands are off: start the dashboard with {VARIABLES['operator']}")
-    holder = _try_token(request, services, bearer.credentials) if bearer else None
+    holder = services.settings.tokens.holder_of(bearer.credentials) if bearer else None
     if holder is None:
         raise _unauthorised("that is not an operator's token")
     if holder.role != "operator":

@@ -14,9 +14,9 @@ from marginwatch.dashboard.store.call_lines import CallLine
 from marginwatch.dashboard.store.redis_store import Selection, Store
 from marginwatch.dashboard.store.shelves import Shelf
 from marginwatch.dashboard.store.tables import BY_NAME, Row, Table
-from marginwatch.dashboard.web.access import Reader, Reading, staff
+from marginwatch.dashboard.web.access import Within, staff
 from marginwatch.dashboard.web.deliveries import DeliveredCall, with_deliveries
-from marginwatch.dashboard.web.members import Within, as_shown, is_for_members, scope_of
+from marginwatch.dashboard.web.members import as_shown, is_for_members, scope_of
 from marginwatch.dashboard.web.services import DAY_MEANING, Served, Services, chosen_day
 from marginwatch.dashboard.web.spreadsheet import csv_text
 from models.events import MarginCall
@@ -52,16 +52,16 @@ class _Csv(StreamingResponse):
 
 @router.get("/api/calls", summary="The day's margin calls")
 async def calls(
-    services: Served, asker: Reading, day: Annotated[date | None, Query(description=DAY_MEANING)] = None
+    services: Served,
+    day: Annotated[date | None, Query(description=DAY_MEANING)] = None,
+    within: Within = None,
 ) -> list[MarginCall]:
     """The newest revision of each call, by cut-off and account, less those withdrawn.
 
     While the calls are being read from Kafka it waits, and then refuses: it gives no part of the list.
     """
     await services.until_decisions_are_whole()
-    lines = await services.store.everything(
-        Shelf(tables.CALLS, await chosen_day(services, day)), asker.within
-    )
+    lines = await services.store.everything(Shelf(tables.CALLS, await chosen_day(services, day)), within)
     return sorted((line.call for line in lines if not line.withdrawal), key=lambda c: CUTOFFS.index(c.cutoff))
 
 
@@ -96,13 +96,9 @@ async def _shelf(store: Store, table: Table[Row], day: date | None, query: Any, 
     return Shelf(table, day)
 
 
-async def _shown(services: Services, rows: list[Any], asker: Reader) -> list[Any]:
-    rows = [as_shown(row, asker.within) for row in rows]
-    return (
-        await with_deliveries(services, rows, asker.within)
-        if rows and isinstance(rows[0], CallLine)
-        else rows
-    )
+async def _shown(services: Services, rows: list[Any], within: Within) -> list[Any]:
+    rows = [as_shown(row, within) for row in rows]
+    return await with_deliveries(services, rows, within) if rows and isinstance(rows[0], CallLine) else rows
 
 
 def _add_routes(table: Table[Any]) -> None:
@@ -113,22 +109,18 @@ def _add_routes(table: Table[Any]) -> None:
     whole = create_model(f"{title}Filter", __base__=_Search, **_filters_of(table))
     paged = create_model(f"{title}Query", __base__=(_Paging, whole))
 
-    async def listing(services: Served, asker: Reading, query: Any) -> Any:
-        store, day, within = (
-            services.store,
-            await chosen_day(services, query.day),
-            scope_of(table, asker.within),
-        )
-        shelf = await _shelf(store, table, day, query, within)
-        total, rows = await store.page(shelf, _selection(query, within), query.offset, query.limit)
-        kinds, rows = await store.count_kinds(shelf, within), await _shown(services, rows, asker)
+    async def listing(services: Served, query: Any, within: Within = None) -> Any:
+        store, day, scope = services.store, await chosen_day(services, query.day), scope_of(table, within)
+        shelf = await _shelf(store, table, day, query, scope)
+        total, rows = await store.page(shelf, _selection(query, scope), query.offset, query.limit)
+        kinds, rows = await store.count_kinds(shelf, scope), await _shown(services, rows, within)
         return answer(trading_day=day, cutoff=shelf.cutoff, total=total, kinds=kinds, rows=rows)
 
-    async def export(services: Served, asker: Reading, query: Any) -> StreamingResponse:
-        day, within = await chosen_day(services, query.day), scope_of(table, asker.within)
-        shelf = await _shelf(services.store, table, day, query, within)
-        stored = await services.store.chunks(shelf, _selection(query, within))
-        chunks: AsyncIterator[list[Any]] = (await _shown(services, rows, asker) async for rows in stored)
+    async def export(services: Served, query: Any, within: Within = None) -> StreamingResponse:
+        day, scope = await chosen_day(services, query.day), scope_of(table, within)
+        shelf = await _shelf(services.store, table, day, query, scope)
+        stored = await services.store.chunks(shelf, _selection(query, scope))
+        chunks: AsyncIterator[list[Any]] = (await _shown(services, rows, within) async for rows in stored)
         disposition = f'attachment; filename="{shelf.path.replace(":", "-")}.csv"'
         return _Csv(csv_text(model, chunks), headers={"Content-Disposition": disposition})
 

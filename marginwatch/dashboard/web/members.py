@@ -7,11 +7,11 @@ from marginwatch.dashboard.store import tables
 from marginwatch.dashboard.store.call_lines import CallLine
 from marginwatch.dashboard.store.filing import table_of
 from marginwatch.dashboard.store.tables import Table
+from marginwatch.dashboard.web.access import Within
 from marginwatch.dashboard.web.pulse import Beat
 from models.events import AnyRecord, CallWithdrawn, EmergencyCheck
 
 _Row = TypeVar("_Row")
-Within = frozenset[str] | None
 
 PUBLIC: tuple[Table[Any], ...] = (
     tables.PRICES,

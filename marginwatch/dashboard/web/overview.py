@@ -11,10 +11,10 @@ from marginwatch.dashboard.store.call_lines import OPEN_STATES
 from marginwatch.dashboard.store.redis_store import Selection, Store
 from marginwatch.dashboard.store.shelves import Shelf
 from marginwatch.dashboard.store.tables import Row, Source, Table
-from marginwatch.dashboard.web.access import Reading
+from marginwatch.dashboard.web.access import Within
 from marginwatch.dashboard.web.approvals import approvals_of
 from marginwatch.dashboard.web.deliveries import DeliveredCall, with_deliveries
-from marginwatch.dashboard.web.members import UNAVAILABLE, Within, as_shown
+from marginwatch.dashboard.web.members import UNAVAILABLE, as_shown
 from marginwatch.dashboard.web.services import Day, Served, Services
 from models import events
 from models.events.base import JapanTime
@@ -79,9 +79,9 @@ class MoveSeries(BaseModel):
 
 
 @router.get("/api/overview", summary="The state of a day at a glance")
-async def overview(services: Served, asker: Reading, day: Day) -> Overview:
+async def overview(services: Served, day: Day, within: Within = None) -> Overview:
     """A member gets its own participants' calls, projections and counts, and no feeds or alerts."""
-    store, within, is_staff = services.store, asker.within, asker.within is None
+    store, is_staff = services.store, within is None
     problem = services.desk_problem if services.settings.live else None
     days, current_day = await store.days(), await services.current_day()
     sources = await store.everything(Shelf(tables.SOURCES))

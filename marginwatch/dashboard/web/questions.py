@@ -5,7 +5,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Request
 
-from marginwatch.dashboard.web.access import Reading, staff
+from marginwatch.dashboard.web.access import Within, staff
 from marginwatch.dashboard.web.services import Served
 from models.errors import InputError, ServiceError
 from models.explanation import Explanation, Run
@@ -23,25 +23,25 @@ router = APIRouter(tags=["questions"])
 @router.get("/api/explanation", summary="Why a requirement is what it is")
 async def explanation(
     services: Served,
-    asker: Reading,
     call: Annotated[str | None, Query(description="A call's id.")] = None,
     participant: str | None = None,
     account: str | None = None,
     run: Annotated[Run, Query(description="For a participant or an account.")] = "live",
     accounts: _Shown = 10,
     positions: _Shown = 20,
+    within: Within = None,
 ) -> Explanation:
     if call is None and participant is None and account is None:
         raise InputError("name a call, a participant or an account")
-    desk = services.need_desk(asker.within)
+    desk = services.need_desk(within)
     if call is not None:
         return await desk.explain_call(call, accounts=accounts, positions=positions)
     return await desk.explain(participant, account, run, accounts=accounts, positions=positions)
 
 
 @router.post("/api/what-if", summary="An account's margin before and after trades and shocks")
-async def what_if(services: Served, asker: Reading, question: WhatIfRequest) -> WhatIfResult:
-    return await services.need_desk(asker.within).what_if(question)
+async def what_if(services: Served, question: WhatIfRequest, within: Within = None) -> WhatIfResult:
+    return await services.need_desk(within).what_if(question)
 
 
 @router.post(
@@ -77,8 +77,8 @@ async def candidates(
 
 
 @router.get("/api/names/accounts", summary="Accounts whose names contain a text")
-async def account_names(services: Served, asker: Reading, text: _Text = "") -> list[str]:
-    return await services.need_desk(asker.within).find_accounts(text)
+async def account_names(services: Served, text: _Text = "", within: Within = None) -> list[str]:
+    return await services.need_desk(within).find_accounts(text)
 
 
 @router.get("/api/names/instruments", summary="Instruments whose names contain a text")
