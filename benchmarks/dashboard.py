@@ -40,10 +40,19 @@ _PATHS = (
     "accounts?participant=CP08&order=name",
     "prices?search=P30000",
     "call-states",
+    "alert-groups",
+    "candidates?search=P30000",
     "explanation?participant=CP08&run=intraday",
     "explanation?participant=CP08",
 )
 _WHAT_IF = {"account": "CP08-HOUSE", "shocks": [{"group": "NK225", "price_change": -0.05}]}
+_OVERRIDE = {
+    "type": "override_index",
+    "index": "NK225",
+    "value": 31_000,
+    "cutoff": "daily",
+    "why": "a benchmark",
+}
 
 
 async def measure(lab: Lab) -> Figures:
@@ -71,6 +80,9 @@ async def measure(lab: Lab) -> Figures:
 def _answers(api: httpx.Client, client: redis.Redis) -> Figures:
     questions: dict[str, Callable[[], httpx.Response]] = {path: partial(api.get, path) for path in _PATHS}
     questions["what-if"] = partial(api.post, "what-if", json=_WHAT_IF)
+    day, call = api.get("overview").json()["trading_day"], api.get("calls").json()[0]["id"]
+    questions["statement"] = partial(api.get, "statement", params={"call": call})
+    questions["preview"] = partial(api.post, "preview", json=_OVERRIDE | {"trading_day": day})
     questions["accounts.csv"] = partial(api.get, "accounts.csv")
     client.config_set("slowlog-log-slower-than", _LOGGED_FROM_US)
     client.config_set("slowlog-max-len", _LOG_LENGTH)

@@ -28,10 +28,12 @@ MESSAGES = [
     heartbeat("10:00"),
     command("rerun", "10:00", cutoff="daily"),
     command("override_price", "10:00", instrument=FUTURE, price=1),
+    command("override_index", "10:00", index="NK225", value=1),
     command("set_add_on", "10:00", account="A-HOUSE", amount=1),
     command("change_parameter", "10:00", group="NK225", parameter="price_scan_range", value=1),
     command("declare_emergency", "10:00"),
 ]
+A_PERSONS_WORDS = ("who", "why", "approved_by", "group")
 VALUES = [
     *(None, "", True, False, 0, 1, 7, -7, 7.0, 7.5, [], {"own": 1}, "x", "x" * 200),
     *("7", " 7 ", "+7", "007", "7.0", "7.", ".5", "-7", "7e2", "Y", "n", "TRUE", "Closing_Auction", "SELL"),
@@ -52,12 +54,7 @@ def test_whatever_the_service_accepts_fits_the_schema(plain):
     validator = VALIDATORS[plain["type"]]
     Draft202012Validator.check_schema(validator.schema)
     assert is_accepted(plain)
-    fields = validator.schema["properties"].keys() - {
-        "trading_day",
-        "who",
-        "why",
-        "group",
-    }  # a person's words
+    fields = validator.schema["properties"].keys() - {"trading_day", *A_PERSONS_WORDS}
     spellings = [plain | {field: value} for field in sorted(fields) for value in VALUES]
     spellings += [plain | {field: value.upper()} for field, value in plain.items() if isinstance(value, str)]
     spellings += [plain | {"channel": "A", "venue": "OSE"}, plain | {"channel": 2}]
