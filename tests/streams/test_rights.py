@@ -163,6 +163,8 @@ async def test_a_whole_day_goes_through_with_each_command_on_its_least_rights(
     assert '"revision":2' in await run("events")
     assert account in await run("explain", account)
     await run("what-if", account)
+    assert account in await run("statement", calls[0]["id"])
+    assert "NK225F-2409" in await run("candidates", "NK225F-2409")
     await run("stress", "--ladder", "-5%")
     await run("export-span", "--out", tmp_path / "day.spn")
     assert "1 worker of" in await run("doctor", "--role", "doctor")
