@@ -49,7 +49,7 @@ async def running(kafka: KafkaSettings, log: Path, *words: str) -> AsyncIterator
 
 async def until_something_is_done(kafka: KafkaSettings) -> None:
     layout = await ensure_topics(kafka)
-    inputs = layout.of(kafka, *topics.FEEDS, topics.COMMANDS)
+    inputs = layout.of(kafka, *topics.INPUTS)
     async with log_reader(kafka, inputs) as reader:
         while not any((await reader.ends(inputs)).values()):
             await asyncio.sleep(0.1)

@@ -98,7 +98,7 @@ class Succession:
         number, days = (last.number if last else 0) + 1, self._directory.days.days
         ends = await self._reader.ends(self._layout.of(self._settings, *_LOGS))
         changelogs = self._layout.of(self._settings, *map(topics.changelog_of, topics.STAGES))
-        intake = self._layout.of(self._settings, *topics.FEEDS, topics.COMMANDS)
+        intake = self._layout.of(self._settings, *topics.INPUTS)
         has_run = days and (
             any((await self._reader.ends(self._layout.of(self._settings, *OFFICIAL_TOPICS))).values())
             or any((await self._reader.ends(changelogs)).values())

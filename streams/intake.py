@@ -66,7 +66,7 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
         self._watch = FeedWatch(publisher, self._reader, silence)
         self._clearance, self._check = Clearance(self._reader), InputCheck(self._client)
         self._commands = TopicPartition(settings.topic(topics.COMMANDS), 0)
-        self._names = {settings.topic(name): name for name in (*topics.FEEDS, topics.COMMANDS)}
+        self._names = {settings.topic(name): name for name in topics.INPUTS}
         self._sources: dict[TopicPartition, Source] = {}
         self._assignments = self._assignment_loaded = 0
         self._is_rebalancing = True

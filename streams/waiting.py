@@ -35,7 +35,7 @@ async def until_published(
 
 async def until_idle(settings: KafkaSettings, layout: Layout) -> None:
     """Until everything sent so far has been read, acted on, published and saved."""
-    inputs, directory = layout.of(settings, *topics.FEEDS, topics.COMMANDS), directory_partition(settings)
+    inputs, directory = layout.of(settings, *topics.INPUTS), directory_partition(settings)
     async with (
         log_reader(settings, [directory]) as reader,
         admin_client(settings) as admin,
