@@ -7,10 +7,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal
-from typing import Any
+from typing import Any, get_args
 
 from models.japan_time import from_us
-from models.messages import LONGEST_NAME, SEQS_BELOW
+from models.messages import LONGEST_NAME, SEQS_BELOW, FeedMessage
 
 _NUMBER = re.compile(r"\s*\+?(-?\d{1,30}(?:\.\d{0,30})?(?:[eE][+-]?\d{1,2})?)\s*", re.ASCII)
 _ISO_TIME = re.compile(
@@ -20,6 +20,7 @@ _ISO_TIME = re.compile(
 # Seconds reach 10^11 in the year 5138, and milliseconds passed it in 1973. The finer units follow suit.
 _NANOSECONDS_A_UNIT = ((10**11, 10**9), (10**14, 10**6), (10**17, 10**3))
 _YEAR_9000_NS = 221_845_392_000 * 10**9
+_FEED_TYPES = tuple(get_args(each.model_fields["type"].annotation)[0] for each in get_args(FeedMessage))
 _FLAGS = {"true": True, "false": False, "y": True, "n": False, "1": True, "0": False}
 
 
@@ -35,7 +36,7 @@ def plainly_spelt(line: bytes) -> bytes | None:
     plain = _plain(fields)
     if plain.get("type") in ("heartbeat", "silence") and not _is_seq(plain.get("seq")):
         plain.pop("seq", None)  # it may be a field of the gateway's own
-    if "why" in plain:
+    if "why" in plain and plain.get("type") not in _FEED_TYPES:
         plain.pop("channel", None)  # a command takes no unknown field, but any message may name its channel
     return json.dumps(plain).encode()
 

@@ -94,3 +94,8 @@ def test_a_cancel_goes_by_the_topic_and_key_of_what_it_cancels():
         assert cancel in document["channels"][topic]["messages"]
         described = document["components"]["messages"]
         assert described[cancel]["bindings"] == described[cancelled]["bindings"]
+
+
+def test_a_respelt_print_keeps_its_channel_beside_a_field_called_why():
+    sent = TRADE | {"kind": "AUCTION", "channel": "A", "why": "the gateway's own"}
+    assert parse_message(json.dumps(sent).encode()).channel == "A"
