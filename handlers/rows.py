@@ -5,10 +5,11 @@ Each starts (name, seq, time_us, slot). The slot is the first cut-off for which 
 """
 
 import struct
+from collections.abc import Iterable
 from datetime import date
-from functools import lru_cache
+from functools import lru_cache, partial
 from hashlib import blake2b
-from typing import Literal, get_args
+from typing import Literal, TypeVar, get_args
 
 import numpy as np
 from msgspec import Struct, field
@@ -45,6 +46,7 @@ pack_labels = struct.Struct("<3q").pack  # a print's place among those of its ty
 pack_number = struct.Struct("<4q").pack  # CHANNEL or the type that is numbered; its own type, seq and time
 
 
+_Numbers = TypeVar("_Numbers", int, Ints)
 _PRINT_NUMBERS = 6
 pack_print = struct.Struct(f"<{_PRINT_NUMBERS}q").pack
 
@@ -106,6 +108,20 @@ class Rows(Struct, omit_defaults=True):
             labels = self.labels.get(code) or self.labels.setdefault(code, bytearray())
             labels += pack_labels(row, _channel_label(channel), label_of(ref))
 
+    def add_prints(self, code: int, names: list[str], numbers: Ints, labels: Ints) -> None:
+        """Many trades or quotes: a row of numbers for each. `labels` has a place, a channel and a ref."""
+        prints = self.trade if code == TRADE else self.quote
+        if len(labels):
+            packed = labels.astype("<i8")
+            packed[:, 0] += len(prints.names)
+            self.labels.setdefault(code, bytearray()).extend(packed.tobytes())
+        prints.names += names
+        prints.numbers += numbers.astype("<i8", copy=False).data
+
+    def number_all(self, name: str, stream: int, codes: Ints, seqs: Ints, times_us: Ints) -> None:
+        numbers = self.numbers.setdefault(name, bytearray())
+        numbers += _packed(np.full(len(seqs), stream), codes, seqs, times_us)
+
     def number(self, name: str, stream: int, code: int, seq: int, time_us: int) -> None:
         numbers = self.numbers.get(name) or self.numbers.setdefault(name, bytearray())
         numbers += pack_number(stream, code, seq, time_us)
@@ -130,12 +146,21 @@ class LateMessage(Struct, frozen=True):
 
 def label_of(text: str | None) -> int:
     """A channel or a ref as a number. Stored state depends on this, so it can never change."""
-    return int.from_bytes(blake2b(text.encode(), digest_size=8).digest(), signed=True) if text else NO_LABEL
+    return int.from_bytes(_hashed(text.encode()).digest(), signed=True) if text else NO_LABEL
 
 
+def labels_of(texts: Iterable[bytes]) -> Ints:
+    return np.frombuffer(b"".join(map(blake2b.digest, map(_hashed, texts))), ">i8").astype(np.int64)
+
+
+def _packed(*columns: Ints) -> memoryview:
+    return np.column_stack(columns).astype("<i8", copy=False).data
+
+
+_hashed = partial(blake2b, digest_size=8)
 _channel_label = lru_cache(maxsize=1024)(label_of)
 
 
-def in_place_of_seq(beyond_ns: int, kind: int = AUCTION) -> int:
+def in_place_of_seq(beyond_ns: _Numbers, kind: _Numbers | int = AUCTION) -> _Numbers:
     """Orders the prints of one `time_us` that have no seq: by their finer time, then the closing auction."""
     return 2 * beyond_ns + (kind == CLOSING_AUCTION) - 2**40

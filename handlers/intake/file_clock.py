@@ -60,8 +60,8 @@ class FileClock:
             # With no day open a bad message cannot be told from a good one, so no lone one is believed.
             self._recent_us.append(time_us)
             time_us = min(self._recent_us) if len(self._recent_us) == _MESSAGES_THAT_MUST_AGREE else 0
-        moved_to_us = time_us - self._tolerances.lateness_us
-        if moved_to_us <= self.clock_us or time_us > now_us + self._tolerances.future_us:
+        moved_to_us = self._tolerances.clock_after(time_us)
+        if moved_to_us <= self.clock_us or time_us > self._tolerances.latest_allowed(now_us):
             return
         if not self._days.days or self._is_good(message, time_us, now_us):
             if self._is_ahead:
@@ -71,7 +71,7 @@ class FileClock:
 
     def note_heartbeat(self, time_us: int, now_us: int, channel: str | None = None) -> bool:
         """False if it is known to be bad."""
-        if time_us > now_us + self._tolerances.future_us:
+        if time_us > self._tolerances.latest_allowed(now_us):
             return False
         if self._days.days:
             try:

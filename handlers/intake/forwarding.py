@@ -1,6 +1,5 @@
 """Puts a sound message among the rows of each shard that must hear of it."""
 
-from bisect import bisect_left, bisect_right
 from datetime import date
 
 from msgspec import msgpack, structs
@@ -11,6 +10,7 @@ from handlers.intake.flattening import add_row, stream_name
 from handlers.intake.outbox import Outbox
 from handlers.intake.placing import OUT_OF_BOUNDS, Named, day_just_closed, is_sound, route_of
 from handlers.intake.records import Line
+from handlers.intake.timing import slots_of
 from handlers.output import Stage, shard_of
 from handlers.rows import (
     BEFORE_THE_NIGHT,
@@ -37,7 +37,7 @@ class Forwarder:
     def forward(self, message: Named, time_us: int, line: Line, gate: Gate, route: Route) -> None:
         stage: Stage = "books" if isinstance(message, AccountMessage) else "market"
         cutoffs_us = route.hours.cutoffs_us
-        own_slot, slot = bisect_left(cutoffs_us, time_us), bisect_right(cutoffs_us, line.source.clock_us)
+        own_slot, slot = slots_of(cutoffs_us, time_us, line.source.clock_us)
         if slot == len(cutoffs_us):
             raise InputError(OUT_OF_BOUNDS)
         is_late = slot > own_slot
@@ -75,11 +75,10 @@ class Forwarder:
         route = route_of(message, last, self.days)
         if route is None or not is_sound(message, last):
             return False
-        next_cutoffs_us = route.hours.cutoffs_us[SLOTS:]
-        slot = bisect_left(next_cutoffs_us, time_us)
+        slot, first_open = slots_of(route.hours.cutoffs_us[SLOTS:], time_us, line.source.clock_us)
         # A deposit meets today's call at once, and a cancel may be wanted for a rerun of today's close.
         is_urgent = isinstance(message, Collateral | FillCancel)
-        if is_urgent and slot < SLOTS and line.source.clock_us < next_cutoffs_us[slot]:
+        if is_urgent and first_open <= slot < SLOTS:
             add_row(self.outbox.rows("books", last.next_day)[route.shard], message, time_us, slot, line)
         return True
 

@@ -1,14 +1,19 @@
 """A record's lines, and where each came from."""
 
 import json
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Collection, Container, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from handlers.intake.source import Source
+from models.columns import Flags, Ints
 from models.messages import LONGEST_MESSAGE_BYTES
 
 _TEXT_SHOWN_BYTES = 2000
 _NEWLINE = 10
+_LATEST_STAMP_MS = 2**52  # in microseconds, with any tolerance, this still fits 64 bits
 
 # An offset (for a file, a line number), the value, and Kafka's timestamp in milliseconds, if any.
 InputRecord = tuple[int, bytes, int | None]
@@ -37,6 +42,79 @@ class Line(NamedTuple):
     def shown(self) -> str:
         text = self.text[:_TEXT_SHOWN_BYTES].decode(errors="backslashreplace").strip()
         return text + "…" if len(self.text) > _TEXT_SHOWN_BYTES else text
+
+
+class RecordBatch(NamedTuple):
+    """Records as columns. Those at the `doubted` offsets count, but move no clock."""
+
+    offsets: Sequence[int]
+    values: list[bytes]
+    stamps_ms: Sequence[int | None]
+    doubted: Collection[int] = ()
+
+    @classmethod
+    def of(cls, records: Iterable[InputRecord], doubted: Container[int] = ()) -> "RecordBatch":
+        offsets, values, stamps_ms = tuple(zip(*records, strict=True)) or ((), (), ())
+        return cls(offsets, list(values), stamps_ms, set(filter(doubted.__contains__, offsets)))
+
+    def split_at(self, offset: int) -> tuple["RecordBatch", "RecordBatch"]:
+        before, after = slice(at := bisect_left(self.offsets, offset)), slice(at, None)
+        return self._part(before), self._part(after)
+
+    def _part(self, part: slice) -> "RecordBatch":
+        return RecordBatch(self.offsets[part], self.values[part], self.stamps_ms[part], self.doubted)
+
+
+class LineBatch:
+    """The lines of a batch of records. Mostly each record is one line, and then nothing is copied."""
+
+    def __init__(self, records: RecordBatch, source: Source) -> None:
+        self._records, self._source = records, source
+        self.texts = records.values
+        self._numbers: list[int] | None = None
+        self._record_of = np.arange(len(self.texts))
+        if _may_hold_several_lines(self.texts):
+            split = list(map(split_lines, self.texts))
+            self._numbers = [number for lines in split for number, _ in lines]
+            self.texts = [text for lines in split for _, text in lines]
+            self._record_of = np.repeat(self._record_of, list(map(len, split)))
+
+    @property
+    def stamps_us(self) -> Ints | None:
+        stamps_ms = self._records.stamps_ms
+        if self._source.carries == "file" and not any(stamps_ms):
+            return None
+        try:
+            column = np.fromiter(stamps_ms, np.int64, len(stamps_ms))
+        except TypeError:
+            column = np.array([_LATEST_STAMP_MS if each is None else each for each in stamps_ms])
+        stamps_us: Ints = column.clip(-_LATEST_STAMP_MS, _LATEST_STAMP_MS)[self._record_of] * 1000
+        return stamps_us
+
+    @property
+    def are_doubted(self) -> Flags:
+        if not self._records.doubted:
+            return np.zeros(len(self.texts), np.bool_)
+        return np.isin(self._records.offsets, [*self._records.doubted])[self._record_of]
+
+    def first_of_record(self, place: int) -> int:
+        return place if self._numbers is None else int(self._record_of.searchsorted(self._record_of[place]))
+
+    def at(self, place: int) -> Iterator[Line]:
+        """The line, unless it is blank."""
+        record, text = self._record_of[place], self.texts[place]
+        offset, stamp_ms = self._records.offsets[record], self._records.stamps_ms[record]
+        for number, line in split_lines(text) if self._numbers is None else [(self._numbers[place], text)]:
+            yield Line(self._source, offset, number, line, stamp_ms)
+
+
+def _may_hold_several_lines(values: list[bytes]) -> bool:
+    """A newline at the very end of a value begins no second line."""
+    if _NEWLINE not in (joined := b"".join(values)):
+        return False
+    ends = np.unique(np.cumsum(np.fromiter(map(len, values), np.int64, len(values))))
+    last_bytes = np.frombuffer(joined, np.uint8)[ends[ends > 0] - 1]
+    return joined.count(_NEWLINE) > int((last_bytes == _NEWLINE).sum())
 
 
 def split_lines(value: bytes) -> Sequence[tuple[int, bytes]]:

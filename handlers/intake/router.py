@@ -1,28 +1,30 @@
 """Turns lines of JSON into frames for the shards."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Callable, Container, Iterable
 from contextlib import suppress
 from datetime import date
 from zlib import crc32
 
 from handlers.frames import Order
-from handlers.intake.days import Gate, OpenDays, Route
+from handlers.intake.days import Gate, OpenDays
 from handlers.intake.forwarding import Forwarder
 from handlers.intake.orders import check_command
 from handlers.intake.outbox import Outbox
 from handlers.intake.placing import Named, check_heartbeat, counted_time_us, is_live, place_message
-from handlers.intake.quick_prints import quick_print
-from handlers.intake.records import InputRecord, Line, split_lines
-from handlers.intake.source import MISDATED_BEYOND_US, Source, Tolerances
+from handlers.intake.print_batch import PrintBatch
+from handlers.intake.records import InputRecord, Line, LineBatch, RecordBatch
+from handlers.intake.source import Source, Tolerances
 from handlers.intake.spelling import as_listed, command_as_listed
 from handlers.output import Output, examples
-from handlers.rows import CHANNEL, Rows
 from models.commands import Command
 from models.errors import InputError
 from models.events import Rejected, event_id
-from models.japan_time import NEVER_US, SECOND_US, from_us, to_us
-from models.messages import Heartbeat, Silence
+from models.japan_time import SECOND_US, from_us, to_us
+from models.messages import Heartbeat, Quote, Silence, Trade
 from models.parsing import Message, parse_message
+
+# Columns have a fixed cost, which is about that of judging this many lines alone.
+LEAST_LINES_AS_COLUMNS = 8
 
 
 class Router:
@@ -36,50 +38,20 @@ class Router:
         self._warned_of: date | None = None
 
     def read(self, source: Source, records: Iterable[InputRecord], doubted: Container[int] = ()) -> None:
-        """Plain trades and quotes ahead of the clock take the short way here; the rest are judged.
+        """The records at the `doubted` offsets count, but move no clock."""
+        self.read_batch(source, RecordBatch.of(records, doubted))
 
-        The records at the `doubted` offsets count, but move no clock.
-        """
-        gate = (self.days.around(source.clock_us + SECOND_US) or [self.days.last])[0]
-        routes, shards, declared = self._short_way(gate, source)
-        lateness_us, future_us = self._tolerances.lateness_us, self._tolerances.future_us
-        is_file = source.carries == "file"
-        for offset, value, stamp_ms in records:
-            source.offset = offset
-            source.record_clock_us, source.record_channels = source.clock_us, source.channels
-            latest_us = NEVER_US if stamp_ms is None else stamp_ms * 1000 + future_us
-            if is_file or offset in doubted:
-                latest_us = source.trusted_until_us if is_file and not source.doubted else 0
-            for number, text in split_lines(value):
-                source.messages += 1
-                if (quick := quick_print(text)) is not None:
-                    message, time_us = quick
-                    route = routes.get(message.instrument)
-                    if route is not None and source.clock_us < time_us <= latest_us:
-                        shard, (_, cutoffs_us), _ = route
-                        if gate.numbered_from_us < time_us <= cutoffs_us[2]:
-                            slot = (time_us > cutoffs_us[0]) + (time_us > cutoffs_us[1])
-                            message.add_to(shards[shard], time_us, slot)
-                            channel = message.channel
-                            if channel and message.seq is not None:
-                                rows = self._forwarder.rows_for_numbers(channel, gate.day)
-                                rows.number(channel, CHANNEL, message.code, message.seq, time_us)
-                            if declared:
-                                source.advance(time_us - lateness_us, channel, declared)
-                            elif time_us - lateness_us > source.clock_us:
-                                source.clock_us = time_us - lateness_us
-                            if is_file:
-                                source.trusted_until_us = time_us + MISDATED_BEYOND_US
-                            continue
-                line = Line(source, offset, number, text, stamp_ms)
-                try:
-                    found = self._judge(parse_message(text), line, is_doubted=offset in doubted)
-                    if found is not None and found is not gate:
-                        gate = found
-                        routes, shards, declared = self._short_way(gate, source)
-                except InputError as error:
-                    self._reject(line, str(error))
-            source.offset = offset + 1
+    def read_batch(self, source: Source, records: RecordBatch) -> None:
+        if records.values:
+            lines = LineBatch(records, source)
+            if source.carries == "commands" or len(lines.texts) < LEAST_LINES_AS_COLUMNS:
+                for place in range(len(lines.texts)):
+                    if lines.first_of_record(place) == place:
+                        source.begin_record()
+                    self._read_alone(lines, place, records.doubted)
+            else:
+                self._read_as_columns(source, lines, records.doubted)
+            source.offset = records.offsets[-1] + 1
         if source.carries == "commands":
             self._commands_read = source.offset
 
@@ -123,14 +95,41 @@ class Router:
     def _outbox(self) -> Outbox:
         return self._forwarder.outbox
 
-    def _short_way(self, gate: Gate, source: Source) -> tuple[dict[str, Route], list[Rows], list[str]]:
-        routes = {} if source.carries == "commands" else gate.instruments
-        return routes, self._outbox.rows("market", gate.day), gate.declared(source.topic)
+    def _read_as_columns(self, source: Source, lines: LineBatch, doubted: Container[int]) -> None:
+        prints, start = PrintBatch(lines, source, self._forwarder, self._tolerances), 0
+        while (alone := prints.end_of_run(start)) < len(lines.texts):
+            if (first := lines.first_of_record(alone)) >= start:
+                prints.pass_over(start, first)
+                source.begin_record()
+            prints.pass_over(max(start, first), alone)
+            start = alone + 1
+            prints.follow(self._read_alone(lines, alone, doubted, prints.hand_over), start)
+        prints.pass_over(start, alone)
+        prints.hand_over()
+
+    def _read_alone(
+        self,
+        lines: LineBatch,
+        place: int,
+        doubted: Container[int],
+        before_a_print: Callable[[], None] = lambda: None,
+    ) -> Gate | None:
+        for line in lines.at(place):
+            line.source.offset = line.offset
+            line.source.messages += 1
+            try:
+                message = parse_message(line.text)
+                if isinstance(message, Trade | Quote):
+                    before_a_print()  # of two that contradict each other, the first to come stands
+                return self._judge(message, line, is_doubted=line.offset in doubted)
+            except InputError as error:
+                self._reject(line, str(error))
+        return None
 
     def _judge(self, message: Message, line: Line, *, is_doubted: bool) -> Gate | None:
         time_us = to_us(message.time)
         source, stamp_us = line.source, None if line.stamp_ms is None else line.stamp_ms * 1000
-        if stamp_us is not None and time_us > stamp_us + self._tolerances.future_us:
+        if stamp_us is not None and time_us > self._tolerances.latest_allowed(stamp_us):
             limit_s = self._tolerances.future_us / SECOND_US
             raise InputError(f"time: more than {limit_s:g} seconds later than its Kafka record")
         if isinstance(message, Command):
@@ -145,7 +144,7 @@ class Router:
             return None
         gate, is_sound = self._take_named(as_listed(message, time_us, self.days), time_us, line, is_live=live)
         if is_sound and not is_doubted:
-            clock_us = time_us - self._tolerances.lateness_us
+            clock_us = self._tolerances.clock_after(time_us)
             declared = (gate or self.days.last).declared(source.topic)
             if is_ahead:
                 source.doubt(time_us, clock_us, message.channel, declared)

@@ -1,7 +1,6 @@
 """One input partition's clock."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import date
 from typing import Literal, NamedTuple
 
@@ -9,16 +8,10 @@ from msgspec import Struct
 
 from handlers.clocks import SILENCES_KEPT
 from handlers.frames import Mark
-from models.japan_time import MINUTE_US, NEVER_US, SECOND_US
+from handlers.intake.timing import MISDATED_BEYOND_US, Tolerances, trusted_after
+from models.japan_time import NEVER_US, SECOND_US
 
-# A line of a file that is this far ahead of the lines on both sides of it is misdated.
-MISDATED_BEYOND_US = 5 * MINUTE_US
-
-
-@dataclass(frozen=True)
-class Tolerances:
-    lateness_us: int = 2 * SECOND_US  # how far a partition's clock trails its newest message
-    future_us: int = 60 * SECOND_US  # how far a message may be stamped after its Kafka record
+__all__ = ["MISDATED_BEYOND_US", "Position", "Source", "Tolerances"]
 
 
 class Position(Struct, frozen=True):
@@ -73,6 +66,9 @@ class Source:
     def resume_position(self) -> Position:
         return self.parked_from or self.position
 
+    def begin_record(self) -> None:
+        self.record_clock_us, self.record_channels = self.clock_us, self.channels
+
     def park(self, last_open_day: date) -> None:
         self.parked += 1
         if self.parked_from is None:
@@ -105,15 +101,19 @@ class Source:
             return False
         self.confirm(time_us)
         is_ahead, self.doubted = time_us > self.trusted_until_us, None
-        self.trusted_until_us = time_us + MISDATED_BEYOND_US
+        self.trusted_until_us = trusted_after(time_us)
         return is_ahead
+
+    def has_doubts(self, next_us: int) -> bool:
+        """About the line before, or about one stamped then."""
+        return self.doubted is not None or next_us > self.trusted_until_us
 
     def doubt(self, time_us: int, clock_us: int, channel: str | None, declared: Sequence[str]) -> None:
         self.doubted = _Doubted(time_us, clock_us, channel, declared)
 
     def confirm(self, next_us: int = NEVER_US) -> None:
         """Lets the line in doubt move the clock, unless it is far ahead of the next. The last has no next."""
-        if self.doubted and self.doubted.time_us <= next_us + MISDATED_BEYOND_US:
+        if self.doubted and self.doubted.time_us <= trusted_after(next_us):
             self.advance(*self.doubted[1:])
             self.doubted = None
 

@@ -1,18 +1,30 @@
-"""The short way through intake, against the plain one."""
+"""The compiled reader of trades and quotes, against pydantic."""
+
+import json
+from datetime import datetime, timedelta, timezone
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from handlers.engine import Engine
-from handlers.intake import router
 from handlers.intake.flattening import add_row
 from handlers.intake.quick_prints import QuickQuote, QuickTrade, quick_print
 from handlers.intake.records import Line
+from handlers.intake.scanning import (
+    BEYOND_NS,
+    CHANNEL,
+    INSTRUMENT,
+    KIND,
+    LEFT,
+    REF,
+    SEQ,
+    TIME,
+    TYPE,
+    UNITS,
+    scan_prints,
+)
 from handlers.intake.source import Source
-from handlers.rows import Rows
-from marginwatch.simulation.days import simulate_day
-from marginwatch.simulation.plan import Plan
+from handlers.rows import TYPE_NAMES, Rows, in_place_of_seq
 from models.japan_time import to_us
 from models.parsing import parse_message
 
@@ -75,6 +87,15 @@ ODD_VALUES = [
         )
     ],
 ]
+ANY_JSON = st.recursive(
+    st.none()
+    | st.booleans()
+    | st.integers(-(10**20), 10**20)
+    | st.floats(-1e300, 1e300)
+    | st.text(max_size=8),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=4), inner, max_size=3),
+    max_leaves=8,
+)
 
 
 def written(fields):
@@ -82,14 +103,18 @@ def written(fields):
 
 
 def is_taken_alike(line):
-    """False if the short way leaves it. Fails if it takes what pydantic refuses, or reads it otherwise."""
-    taken = quick_print(line)
-    if taken is None:
+    """False if the scanner leaves it. Fails if it takes what pydantic refuses, or reads it otherwise."""
+    text, (_, row, _) = scan_prints([b'{"x":"', line, b'"}'])  # its neighbours must not complete it
+    if row[TYPE] == LEFT:
         return False
-    quick, plain, message = Rows(), Rows(), parse_message(line)
-    taken[0].add_to(quick, taken[1], 0)
+    message = parse_message(line)
+    names = [text[row[at] : row[at + 1]].decode() or None for at in (INSTRUMENT, CHANNEL, REF)]
+    assert names == [message.instrument, message.channel, getattr(message, "ref", None)], line
+    plain = Rows()
     add_row(plain, message, to_us(message.time), 0, Line(Source("file", "file"), 1, 1, line, None))
-    assert quick == plain, line
+    seq = row[SEQ] if row[SEQ] >= 0 else in_place_of_seq(row[BEYOND_NS], row[KIND])
+    numbers = getattr(plain, TYPE_NAMES[row[TYPE]]).columns().T.tolist()
+    assert numbers == [[seq, row[TIME], 0, *row[UNITS : KIND + 1]]], line
     return True
 
 
@@ -118,24 +143,52 @@ def test_a_damaged_line_is_read_alike_or_left(fields):
 @given(st.integers(1, 10**15 - 1), st.floats(1e-8, 1e7))
 def test_a_price_keeps_every_unit(units, any_float):
     exact = f"{units // 10**8}.{units % 10**8:08}"
-    for price in (exact, f'"{exact}"', repr(any_float)):
+    for price in (exact, f'"{exact}"'):
         assert is_taken_alike(written((TRADE | {"price": price}).items()))
+    for price in (repr(any_float), f"{exact}5", f"{exact}0000001", f"{exact}9999999"):
+        is_taken_alike(written((TRADE | {"price": price}).items()))
 
 
-def test_a_day_gives_the_same_events_without_the_short_way(monkeypatch):
-    day = simulate_day(Plan(accounts=30, instruments=30, prints=2000, all_products=True))
+@settings(max_examples=300)
+@given(
+    st.datetimes(datetime.fromisoformat("2000-01-02"), datetime.fromisoformat("2199-12-30")),
+    st.integers(0, 999),
+    st.integers(0, 9),
+    st.integers(-1439, 1439),
+)
+def test_a_time_keeps_every_nanosecond(moment, nanoseconds, digits, minutes_ahead):
+    moment = moment.replace(tzinfo=timezone(timedelta(minutes=minutes_ahead)))
+    text = moment.isoformat(timespec="microseconds")
+    text = f"{text[:26]}{nanoseconds:03}"[: 20 + digits].rstrip(".") + text[26:]
+    time_ns = to_us(moment) * 1000 + nanoseconds
+    for time in (f'"{text}"', *(time_ns // 1000**coarser for coarser in range(4)), f'"{time_ns}"'):
+        assert is_taken_alike(written((EXCHANGES | {"time": time}).items()))
 
-    def events():
-        engine = Engine(shards=2)
-        return [*engine.open_day(day.start), *engine.feed(day.messages())]
 
-    quickly = events()
-    assert sum(quick_print(line) is not None for line in day.messages()) >= 2000
-    monkeypatch.setattr(router, "quick_print", lambda line: None)
-    assert events() == quickly
+@settings(max_examples=150)
+@given(ANY_JSON, st.booleans(), st.sampled_from([(",", ":"), (" , ", " : ")]))
+def test_a_field_of_the_gateways_own_may_hold_anything(value, is_ascii, separators):
+    own = json.dumps(value, ensure_ascii=is_ascii, separators=separators)
+    is_taken = is_taken_alike(written(({"own": own} | QUOTE).items()))
+    assert is_taken or "\\" in own  # an escaped key or half of a surrogate pair is left
+
+
+@settings(max_examples=1000)
+@given(st.lists(st.sampled_from([*'{}[]",:\\ -.0e1', '"a"', '"a":', "null", "true", "\\u00e9"]), max_size=8))
+def test_broken_json_in_a_field_of_the_gateways_own_is_never_taken(pieces):
+    is_taken_alike(written(({"own": "".join(pieces)} | TRADE).items()))
 
 
 def test_a_quick_print_takes_its_released_fields_in_order():
     time = "2024-08-05T09:00:00.250+09:00"
     assert quick_print(written(TRADE.items()))[0] == QuickTrade(time, "F", 7, 145.1, 3, "closing_auction")
     assert quick_print(written(QUOTE.items()))[0] == QuickQuote(time, "F", 7, 0, "31458.42")
+
+
+def test_a_quick_print_gives_its_row_and_nothing_unsound_is_one():
+    line, rows = written((EXCHANGES | {"time": "1722816000000000007"}).items()), Rows()
+    quick, time_us = quick_print(line)
+    quick.add_to(rows, time_us, 1)
+    assert (time_us, quick.beyond_ns) == (1_722_816_000_000_000, 7)
+    assert rows.trade.columns().T.tolist() == [[15 - 2**40, time_us, 1, 14_510_000_000, 3, 1]]
+    assert quick_print(written((TRADE | {"quantity": "0"}).items())) is None

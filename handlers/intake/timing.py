@@ -1,0 +1,44 @@
+"""How a message's time is judged. Each rule takes one message's numbers, or a whole batch's columns."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from models.columns import Ints
+from models.japan_time import MINUTE_US, SECOND_US
+
+# A line of a file that is this far ahead of the lines on both sides of it is misdated.
+MISDATED_BEYOND_US = 5 * MINUTE_US
+
+Times = TypeVar("Times", int, Ints)
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    lateness_us: int = 2 * SECOND_US  # how far a partition's clock trails its newest message
+    future_us: int = 60 * SECOND_US  # how far a message may be stamped after its Kafka record
+
+    def clock_after(self, time_us: Times) -> Times:
+        """How far a sound message moves its partition's clock."""
+        return time_us - self.lateness_us
+
+    def latest_allowed(self, written_us: Times) -> Times:
+        """A message stamped after this, in a record written then, is from the future."""
+        return written_us + self.future_us
+
+
+def trusted_after(time_us: Times) -> Times:
+    """A file's next line is in doubt if it is stamped after this."""
+    return time_us + MISDATED_BEYOND_US
+
+
+def slots_of(cutoffs_us: Iterable[Any], time_us: Times, clock_us: Times) -> tuple[Times, Times]:
+    """The cut-off that a message belongs to, and the first that the clock had not passed when it came.
+
+    It is late if the second is the greater.
+    """
+    own: Any = 0
+    first_open: Any = 0
+    for cutoff_us in cutoffs_us:
+        own, first_open = own + (cutoff_us < time_us), first_open + (cutoff_us <= clock_us)
+    return own, first_open
