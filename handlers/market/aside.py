@@ -98,7 +98,7 @@ def _take_from(market: MarketDay, names: Collection[str], into: NameAside) -> No
     if cancels:
         into.backlog.add(Batch({market.watch.day: Rows(trade_cancel=cancels)}))
     for cancel in cancels:
-        del market.journal.cancels[key_of(cancel)]
+        market.journal.drop_cancel(key_of(cancel))
     if into.slot == 0:
         pending = market.lookout.pending
         for group in [group for group, breach in pending.items() if breach.name in names]:

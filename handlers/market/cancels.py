@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from handlers.market.matching import are_among
 from handlers.market.prints import (
     CHANNEL_LABEL,
     NOT_SUMMED,
@@ -19,6 +20,7 @@ from handlers.market.prints import (
     Places,
     are_trades,
     digest,
+    digest_of_columns,
 )
 from handlers.rows import IN_THE_NEXT_DAY, TRADE, CancelRow, label_of
 from models.columns import Flags, Ints
@@ -51,16 +53,21 @@ class _Named(NamedTuple):
 
 def are_named(trades: Ints, cancels: Iterable[CancelRow], places: Places) -> Flags:
     """Every trade that one of these cancels may turn out to mean, with its copies from other channels."""
-    keys = np.array([_keys(cancel, places) for cancel in cancels], np.int64).reshape(-1, 4)
-    rows = np.flatnonzero(np.isin(trades[:, PLACE], keys[:, 0]) & are_trades(trades))
-    near, (place, channel, seq, ref) = trades[rows], keys.T
-    by_seq = np.isin(
-        digest(near[:, PLACE], near[:, CHANNEL_LABEL], near[:, SEQ]), digest(place, channel, seq)
-    )
-    refs = digest(near[:, PLACE], near[:, REF_LABEL])
-    by_ref = np.isin(refs, np.append(digest(place, ref), refs[by_seq])) & (near[:, REF_LABEL] != 0)
-    flags = np.zeros(len(trades), np.bool_)
-    flags[rows[by_seq | by_ref]] = True
+    return are_named_by(trades, keys_of(cancels, places))
+
+
+def keys_of(cancels: Iterable[CancelRow], places: Places) -> Ints:
+    return np.array([_keys(cancel, places) for cancel in cancels], np.int64).reshape(-1, 4)
+
+
+def are_named_by(trades: Ints, keys: Ints) -> Flags:
+    place, channel, seq, ref = keys.T
+    is_trade, numbers = are_trades(trades), digest_of_columns(trades, PLACE, CHANNEL_LABEL, SEQ)
+    by_seq = is_trade & are_among(numbers, digest(place, channel, seq))
+    if not (has_ref := is_trade & (trades[:, REF_LABEL] != 0)).any():
+        return by_seq
+    refs = digest_of_columns(trades, PLACE, REF_LABEL)
+    flags: Flags = by_seq | has_ref & are_among(refs, np.append(digest(place, ref), refs[by_seq]))
     return flags
 
 

@@ -7,6 +7,7 @@ from msgspec import Struct, field
 
 from handlers.frames import QuoteTally
 from handlers.market.prints import PLACE, QUANTITY, TIME, UNITS
+from handlers.market.table import begins_group
 from models.columns import Ints
 from models.japan_time import MINUTE_US
 
@@ -23,8 +24,8 @@ class CrossedQuotes(Struct):
     def add(self, quotes: Ints) -> None:
         """Of two-sided quotes."""
         cells = 2 * quotes[:, PLACE] + (quotes[:, UNITS] > quotes[:, QUANTITY])
-        ends_us = quotes[:, TIME] + -quotes[:, TIME] % _PERIOD_US
-        for end_us in np.unique(ends_us).tolist():
+        ends_us = -(-quotes[:, TIME] // _PERIOD_US) * _PERIOD_US
+        for end_us in np.unique(ends_us[begins_group(ends_us)]).tolist():
             self.periods[end_us] = _sum(np.bincount(cells[ends_us == end_us]), self.periods.get(end_us))
 
     def tallies(self, passed_us: int, names: list[str]) -> Iterator[QuoteTally]:

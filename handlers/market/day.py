@@ -35,7 +35,7 @@ from handlers.market.prints import (
 )
 from handlers.market.recent import RecentPrints, Verdicts
 from handlers.market.summary import Summary
-from handlers.market.table import Table
+from handlers.market.table import Table, rows_where
 from handlers.market.tapes import BySlot, IndexTape, Seen
 from handlers.output import Output
 from handlers.rows import (
@@ -104,7 +104,7 @@ class MarketDay(Struct):
             self.numbering.add(*self.numbers_of(name, numbers))
         self.uncounted.append(prints := prints_of(batch, self.places))
         self.places.set_limits(self.watch)
-        if self.uncounted.length >= COUNTED_AT_ONCE or batch.trade_cancel or len(self._beyond_calm(prints)):
+        if self.uncounted.length >= COUNTED_AT_ONCE or self.journal.is_full or len(self._beyond_calm(prints)):
             self.catch_up()
 
     def catch_up(self) -> None:
@@ -127,16 +127,15 @@ class MarketDay(Struct):
         self.places.set_limits(self.watch)
         if verdicts.is_conflict.any():
             self.inspection.note_conflicts(prints[verdicts.is_conflict], self.places)
-        prints, is_new = prints[verdicts.is_unseen], verdicts.is_new[verdicts.is_unseen]
-        numbered = prints[are_numbered_by_name(prints)]
-        self._leave_unsummed(prints, np.flatnonzero(~is_new & are_trades(prints)))
+        prints, is_new = np.compress(verdicts.is_unseen, prints, axis=0), verdicts.is_new[verdicts.is_unseen]
+        numbered, is_trade = rows_where(are_numbered_by_name(prints), prints), are_trades(prints)
+        self._leave_unsummed(prints, np.flatnonzero(~is_new & is_trade))
         self.numbering.add(*numbers_by_name(numbered))
         self.inspection.note_prices(prints, self.places)
-        is_open = are_trades(prints) | (prints[:, SLOT] != prints[:, OWN_SLOT])
-        self.journal.prints.append(prints[is_open])
-        self.summary.add(
-            rows_of(prints[~is_open & self.places.are_within(POSSIBLE, prints)], self.places.names)
-        )
+        is_open = is_trade | (prints[:, SLOT] != prints[:, OWN_SLOT])
+        self.journal.prints.append(np.compress(is_open, prints, axis=0))
+        settled = rows_where(~is_open & self.places.are_within(POSSIBLE, prints), prints)
+        self.summary.add(rows_of(settled, self.places.names))
         for each in self._beyond_calm(prints).tolist():
             name = self.places.names[each[PLACE]]
             if each[TYPE] == INDEX:
@@ -156,8 +155,9 @@ class MarketDay(Struct):
         stream_types, types, seqs, times_us = np.frombuffer(packed, "<i8").reshape(-1, 4).T
         is_instrument = stream_types == TRADE_CANCEL
         places = np.zeros(len(seqs), np.int64)
-        for flag in np.unique(is_instrument).tolist():
-            places[is_instrument == flag] = self.places.of([name], are_instruments=flag)
+        for flag in (False, True):
+            if (are_its := is_instrument == flag).any():
+                places[are_its] = self.places.of([name], are_instruments=flag)
         return Numbers(streams_of(places, stream_types), types, seqs, times_us)
 
     def candidates(
@@ -223,7 +223,7 @@ class MarketDay(Struct):
 
     def _beyond_calm(self, prints: Ints) -> Ints:
         """The trades and ticks that may be a breach."""
-        prints = prints[~self.places.are_within(CALM, prints)]
+        prints = np.compress(~self.places.are_within(CALM, prints), prints, axis=0)
         if not len(prints):
             return prints
         is_tick = (prints[:, TYPE] == INDEX) & (prints[:, KIND] != SPECIAL_QUOTATION)

@@ -26,7 +26,7 @@ from handlers.market.prints import (
     prices_of,
 )
 from handlers.market.seq_runs import JITTER_US
-from handlers.market.table import begins_group
+from handlers.market.table import begins_group, rows_where
 from handlers.rows import CHANNEL, INDEX, QUOTE, SLOTS, TYPE_NAMES, CancelRow
 from models.columns import Ints
 from models.events.operations import AlertKind
@@ -40,7 +40,7 @@ class Inspection(FindingLog):
     def note_prices(self, prints: Ints, places: Places) -> None:
         is_two_sided = (prints[:, TYPE] == QUOTE) & (prints[:, UNITS] > 0) & (prints[:, QUANTITY] > 0)
         if is_two_sided.any():
-            self.crossed.add(prints[is_two_sided])
+            self.crossed.add(rows_where(is_two_sided, prints))
         is_mid = is_two_sided & (prints[:, UNITS] <= prints[:, QUANTITY])
         is_price = are_auction_trades(prints) | (prints[:, TYPE] == INDEX)
         is_possible = places.are_within(POSSIBLE, prints)

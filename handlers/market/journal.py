@@ -9,7 +9,8 @@ from itertools import islice
 import numpy as np
 from msgspec import Struct, field
 
-from handlers.market.cancels import are_named, targets
+from handlers.market.cancels import are_named_by, keys_of, targets
+from handlers.market.matching import are_among, first_rows
 from handlers.market.prints import (
     CALM,
     COLUMNS,
@@ -28,18 +29,20 @@ from handlers.market.prints import (
     Places,
     are_trades,
     digest,
+    digest_of_columns,
     identities,
 )
-from handlers.market.table import Table, begins_group, places_in_groups
+from handlers.market.table import Table, begins_group, rows_where
 from handlers.rows import SLOTS, CancelRow
 from models.columns import Flags, Ints
+from models.compiled import compiled
 
 MOST_CANCELS = 65_536
 _LEAST_ROOM = 4096
 _SIFTED_PER_PRINT = 2  # so at most about half of the journal is due to leave
 
 
-class Journal(Struct):
+class Journal(Struct, dict=True):
     prints: Table = field(default_factory=lambda: Table(COLUMNS))
     cancels: dict[str, CancelRow] = {}
     kept: int = 0  # when room was last made; more, if that sifted more than was due
@@ -57,6 +60,10 @@ class Journal(Struct):
         is_new = (key := key_of(cancel)) not in self.cancels
         self.cancels.setdefault(key, cancel)
         return is_new
+
+    def drop_cancel(self, key: str) -> CancelRow:
+        self.__dict__.pop("cancel_keys", None)
+        return self.cancels.pop(key)
 
     def has(self, trades: Ints) -> Flags:
         """Each itself, or a copy from another channel."""
@@ -81,28 +88,28 @@ class Journal(Struct):
         self._forget_old_cancels(places, day_open_us)
         everything = self.prints.read()
         due = _SIFTED_PER_PRINT * max(len(everything) - self.kept, 0)
-        is_turn = self._next_turn(np.bincount(everything[:, PLACE], minlength=len(places.names)), due)
-        is_sifted = is_turn[everything[:, PLACE]]
-        prints = _distinct(np.compress(is_sifted, everything, axis=0))
-        cancels = (cancel for cancel in self.cancels.values() if is_turn[places.instruments[cancel.name]])
-        is_named = are_named(prints, cancels, places)
-        named, prints = prints[is_named], prints[~is_named]
-        sorts = _sorts(prints, places)
-        order = np.lexsort((prints[:, UNITS], prints[:, SEQ], prints[:, TIME], sorts))
-        prints = prints[order]
-        _, later = places_in_groups(begins_group(sorts[order]))
-        leaves = later >= places.reach(prints[:, PLACE])
-        left, stays = prints[leaves], np.concatenate((named, prints[~leaves]))
+        held = np.ascontiguousarray(everything[:, PLACE])
+        is_sifted = self._next_turn(np.bincount(held, minlength=len(places.names)), due)[held]
+        prints = _distinct(rows_where(is_sifted, everything))
+        leaves = _beyond_reach(prints, ~are_named_by(prints, self._cancel_keys(places)), places)
+        left, stays = np.compress(leaves, prints, axis=0), rows_where(~leaves, prints)
         self.prints.replace(np.compress(~is_sifted, everything, axis=0))
         self.prints.append(stays)
         self.kept = self.prints.length + max(int(is_sifted.sum()) - due, 0) // _SIFTED_PER_PRINT
         # A copy that stays behind will bring the quantity with it.
         if len(with_ref := np.flatnonzero(left[:, REF_LABEL])):
-            left[with_ref[np.isin(_trade_keys(left[with_ref]), _trade_keys(stays))], QUANTITY] = NOT_SUMMED
-        trades = left[are_trades(left)]
+            left[with_ref[are_among(_trade_keys(left)[with_ref], _trade_keys(stays))], QUANTITY] = NOT_SUMMED
+        trades = rows_where(are_trades(left), left)
         self._grow_to(len(places.names) * SLOTS)
         np.maximum.at(self.left_us, trades[:, PLACE] * SLOTS + trades[:, OWN_SLOT], trades[:, TIME])
-        return _summed_once(left[places.are_within(POSSIBLE, left)])
+        return _summed_once(rows_where(places.are_within(POSSIBLE, left), left))
+
+    def _cancel_keys(self, places: Places) -> Ints:
+        """Each is worked out once, and not stored."""
+        keys = self.__dict__.get("cancel_keys", keys_of((), places))
+        added = islice(reversed(self.cancels.values()), len(self.cancels) - len(keys))
+        self.__dict__["cancel_keys"] = keys = np.concatenate((keys, keys_of(added, places)))
+        return keys
 
     def _next_turn(self, sizes: Ints, due: int) -> Flags:
         """The next few places, with that many prints. Sifting them all at once would hold up a breach."""
@@ -115,40 +122,67 @@ class Journal(Struct):
 
     def _forget_old_cancels(self, places: Places, day_open_us: int) -> None:
         if len(self.cancels) > MOST_CANCELS:
-            old = [self.cancels.pop(key) for key in list(islice(self.cancels, MOST_CANCELS // 2))]
+            old = [self.drop_cancel(key) for key in list(islice(self.cancels, MOST_CANCELS // 2))]
             prints = self.prints.read()
             gone = targets(prints, [cancel for cancel in old if cancel.slot < SLOTS], places, day_open_us)
             self.prints.replace(np.delete(prints, [row for rows in gone for row in rows], axis=0))
 
     def _grow_to(self, cells: int) -> None:
         if cells > len(self.left_us):
-            self.left_us = np.pad(self.left_us, (0, cells - len(self.left_us)))
+            self.left_us = np.append(self.left_us, np.zeros(cells - len(self.left_us), np.int64))
 
 
 def key_of(cancel: CancelRow) -> str:
     return repr((cancel.name, cancel.channel, str(cancel.cancels), cancel.time_us))
 
 
+def _beyond_reach(prints: Ints, may_leave: Flags, places: Places) -> Flags:
+    """All but the latest of each sort."""
+    rows, sorts = np.flatnonzero(may_leave), first_rows(_sorts(prints, places))
+    seen = np.column_stack((prints[:, TIME], prints[:, SEQ], prints[:, UNITS]))
+    reach, leaves = places.reach(prints[:, PLACE]), np.zeros(len(prints), np.bool_)
+    # Time alone mostly settles the order, and the prints come nearly in that order.
+    by_time = rows[np.argsort(seen[rows, 0], kind="stable")]
+    if not _count_back(by_time, seen, sorts, reach, np.zeros((len(prints), 2), np.int64), leaves):
+        in_full = rows[np.lexsort(seen[rows].T[::-1])]
+        _count_back(in_full, seen, sorts, reach, np.zeros((len(prints), 2), np.int64), leaves)
+    return leaves
+
+
+@compiled
+def _count_back(order: Ints, seen: Ints, sorts: Ints, reach: Ints, tallies: Ints, leaves: Flags) -> bool:
+    """False if two of a sort are out of order. A tally is a count so far, and the last row counted."""
+    for row in order[::-1]:
+        count, later = tallies[sorts[row], 0], seen[tallies[sorts[row], 1]]
+        if count and (seen[row, 0], seen[row, 1], seen[row, 2]) > (later[0], later[1], later[2]):
+            return False
+        leaves[row] = count >= reach[row]
+        tallies[sorts[row], 0], tallies[sorts[row], 1] = count + 1, row
+    return True
+
+
 def _sorts(prints: Ints, places: Places) -> Ints:
     """By name and cut-off; and common prints must not crowd out a closing auction, or a breach."""
     bands = places.are_within(POSSIBLE, prints).astype(np.int64) + places.are_within(CALM, prints)
-    return digest(*(prints[:, column] for column in (PLACE, TYPE, KIND, OWN_SLOT, SLOT)), bands)
+    return digest_of_columns(prints, PLACE, TYPE, KIND, OWN_SLOT, SLOT) + bands
 
 
 def _distinct(prints: Ints) -> Ints:
     """Of each print's repeats, the one that counts soonest."""
-    prints = prints[np.argsort(prints[:, SLOT], kind="stable")]
-    return prints[np.sort(np.unique(digest(*identities(prints)), return_index=True)[1])]
+    if (prints[1:, SLOT] < prints[:-1, SLOT]).any():
+        prints = prints.take(np.argsort(prints[:, SLOT], kind="stable"), axis=0)
+    return rows_where(first_rows(digest(*identities(prints))) == np.arange(len(prints)), prints)
 
 
 def _trade_keys(prints: Ints) -> Ints:
     """Trades with one ref, price and quantity are one, by whichever channel they came."""
-    by_ref = digest(*(prints[:, column] for column in (PLACE, TYPE, REF_LABEL, UNITS, QUANTITY)))
-    return np.where(prints[:, REF_LABEL] != 0, by_ref, digest(*identities(prints)))
+    by_ref = digest_of_columns(prints, PLACE, TYPE, REF_LABEL, UNITS, QUANTITY)
+    has_ref = prints[:, REF_LABEL] != 0
+    return by_ref if has_ref.all() else np.where(has_ref, by_ref, digest(*identities(prints)))
 
 
 def _summed_once(prints: Ints) -> Ints:
-    if begins_group(np.sort(keys := _trade_keys(prints))).all():
+    if (first_rows(keys := _trade_keys(prints)) == np.arange(len(prints))).all():
         return prints
     order = np.lexsort((prints[:, TIME], prints[:, SLOT], keys))
     copies = order[~begins_group(keys[order])]

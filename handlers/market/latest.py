@@ -6,6 +6,7 @@ from msgspec import Struct, field
 from handlers.rows import SLOTS
 from models.candidates import Print
 from models.columns import Flags, Ints
+from models.compiled import compiled
 
 _FIELDS = 3  # time_us, seq, price units: the greater is the later, and zeros are none
 
@@ -17,19 +18,16 @@ class LatestPrints(Struct):
 
     def grow_to(self, places: int) -> None:
         if lacking := places * SLOTS * _FIELDS - len(self.cells):
-            self.cells = np.pad(self.cells, (0, lacking))
+            self.cells = np.append(self.cells, np.zeros(lacking, np.int64))
 
     def copy(self) -> "LatestPrints":
         return LatestPrints(self.cells.copy())
 
     def keep(self, places: Ints, slots: Ints, seen: Ints) -> None:
-        kept, rows = self.cells.reshape(-1, _FIELDS), places * SLOTS + slots
-        later = np.flatnonzero(_is_later(seen, kept[rows]))
-        np.maximum.at(kept[:, 0], rows[later], seen[later, 0])
-        later = later[seen[later, 0] == kept[rows[later], 0]]
-        # Of several prints for one row, the last assigned stays.
-        later = later[np.lexsort(seen[later].T[::-1])]
-        kept[rows[later]] = seen[later]
+        cells = (places * SLOTS + slots) * _FIELDS
+        if len(cells) and not 0 <= cells.min() <= cells.max() < len(self.cells):
+            raise IndexError("a print has no cell")
+        _keep(self.cells, cells, np.ascontiguousarray(seen))
 
     def through(self, slot: int) -> list[Print | None]:
         """By place."""
@@ -40,6 +38,14 @@ class LatestPrints(Struct):
             Print(time_us, seq, units) if time_us else None
             for time_us, seq, units in zip(*latest.T.tolist(), strict=True)
         ]
+
+
+@compiled
+def _keep(kept: Ints, cells: Ints, seen: Ints) -> None:
+    for row in range(len(cells)):
+        at, time_us, seq, units = cells[row], seen[row, 0], seen[row, 1], seen[row, 2]
+        if (time_us, seq, units) > (kept[at], kept[at + 1], kept[at + 2]):
+            kept[at], kept[at + 1], kept[at + 2] = time_us, seq, units
 
 
 def _is_later(one: Ints, other: Ints) -> Flags:

@@ -28,7 +28,7 @@ from handlers.market.seq_runs import (
     spanning,
     tidied,
 )
-from handlers.market.table import Table, begins_group, places_in_groups
+from handlers.market.table import Table, begins_group, places_in_groups, rows_where
 from handlers.rows import CHANNEL, FILL, FILL_CANCEL, HEARTBEAT, SPREAD_TRADE, TRADE, TRADE_CANCEL
 from handlers.seqs import Seqs
 from models.columns import Flags, Ints
@@ -70,19 +70,19 @@ class Numbering(Struct):
     unclear: set[int] = set()  # streams in which a number that comes again shows no restart
 
     def add(self, streams: Ints, types: Ints, seqs: Ints, times_us: Ints) -> None:
-        on_channel = streams % _TYPES == CHANNEL
-        heard = streams - CHANNEL + types
-        for key in np.unique(heard[on_channel]).tolist():
-            first_us = int(times_us[on_channel & (heard == key)].min())
+        on_channel = streams & (_TYPES - 1) == CHANNEL
+        heard, heard_us = (streams - CHANNEL + types)[on_channel], times_us[on_channel]
+        for key in np.unique(heard[begins_group(heard)]).tolist():
+            first_us = int(heard_us[heard == key].min())
             self.first_heard_us[key] = min(first_us, self.first_heard_us.get(key, NEVER_US))
         self.add_runs(streams, seqs, seqs, times_us, times_us, types)
 
     def add_runs(self, *columns: Ints) -> None:
         if self.runs.length > self.kept + MOST_OPEN_RUNS:
             self._make_room()
-        self.runs.append(
-            np.column_stack((*columns, np.zeros((len(columns[0]), WIDTH - len(columns)), np.int64)))
-        )
+        by_column = np.zeros((WIDTH, len(columns[0])), np.int64)
+        by_column[: len(columns)] = columns
+        self.runs.append(by_column.T)
 
     def has(self, numbers: Numbers, *, at_any_time: bool = False) -> Flags:
         """Whether each message lies within a run, by both its seq and its time."""
@@ -138,15 +138,17 @@ class Numbering(Struct):
         everything = self.runs.read()
         is_passed = everything[:, FIRST_US] <= passed_us
         if is_passed.any():
-            passed = tidied(np.compress(is_passed, everything, axis=0))
-            everything = np.concatenate((*passed, np.compress(~is_passed, everything, axis=0)))
+            tidy, others = tidied(rows_where(is_passed, everything))
+            later = np.compress(~is_passed, everything, axis=0)
+            everything = np.concatenate((tidy, others, later)) if len(tidy) or len(later) else others
             self.runs.replace(everything)
-        streams, is_passed = everything[:, STREAM], everything[:, FIRST_US] <= passed_us
-        is_cancels = np.isin(streams % _TYPES, [*_CANCELS.values()])
-        is_joined = is_passed & ((np.bincount(streams)[streams] > 1) | is_cancels)
+        streams, is_passed = np.ascontiguousarray(everything[:, STREAM]), everything[:, FIRST_US] <= passed_us
+        sizes = np.bincount(streams)
+        is_cancels = np.isin(np.arange(len(sizes)) % _TYPES, [*_CANCELS.values()])
+        is_joined = is_passed & ((sizes > 1) | is_cancels)[streams]
         if not is_joined.any():
             return everything[:0], streams[:0]
-        runs, counts = self._counted(everything[is_joined])
+        runs, counts = self._counted(np.compress(is_joined, everything, axis=0))
         # A gateway that reconnects may well lose its first messages. Without the clock, they may yet come.
         for _ in range(_RESTARTS_AT_ONCE if passed_us < NEVER_US else 0):
             may_be = ~np.isin(runs[:, STREAM], [*self.unclear]) & (runs[:, TYPE] < TRADE_CANCEL)
@@ -155,12 +157,13 @@ class Numbering(Struct):
             runs[rows, BEGINS_COUNT] = 1
             runs, counts = self._counted(runs)
         runs, counts = joined(runs, counts)
-        self.runs.replace(np.concatenate((runs, everything[~is_joined])))
+        self.runs.replace(np.concatenate((runs, np.compress(~is_joined, everything, axis=0))))
         return self.runs.read()[: len(runs)], counts
 
     def _counted(self, runs: Ints) -> tuple[Ints, Ints]:
         restarts = runs[:, LOW] <= FIRST_SEQ
-        on_channels = np.flatnonzero(restarts & (runs[:, STREAM] % _TYPES == CHANNEL))
+        firsts = np.flatnonzero(restarts)
+        on_channels = firsts[runs[firsts, STREAM] % _TYPES == CHANNEL]
         began_us: dict[int, int] = {}
         for row in on_channels[np.argsort(runs[on_channels, FIRST_US], kind="stable")].tolist():
             stream, _, _, first_us, _, own_type, *_ = runs[row].tolist()

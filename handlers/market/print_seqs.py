@@ -5,12 +5,14 @@ A stream whose seqs have no gap is a row of two tables. One with a repeat, a gap
 audit, and taken back when it has no gap.
 """
 
-from collections.abc import Container
+from collections.abc import Container, Iterable
 
 import numpy as np
 from msgspec import Struct, field
 from numpy.typing import NDArray
 
+from handlers.market.matching import first_rows
+from handlers.market.prints import NamesAt
 from handlers.output import Output
 from handlers.rows import MessageType, PrintRows
 from handlers.seqs import SeqAudit, Seqs, digest_of_fields
@@ -18,10 +20,11 @@ from models.columns import Flags, Ints
 
 _SPAN_FIELDS = 3  # low, high and low_us, as in Seqs
 _HIGH = 1
+_UNPLACED = -1
 _HANDED_OVER = -2  # a high that no seq follows
 
 
-class PrintSeqs(Struct):
+class PrintSeqs(Struct, dict=True):
     kind: MessageType
     depth: int
     places: dict[str, int] = {}
@@ -30,10 +33,12 @@ class PrintSeqs(Struct):
 
     def place(self, prints: PrintRows) -> Ints:
         """Each print's stream. A new one takes the next place."""
+        if isinstance(prints.names, NamesAt):
+            return self._place_by_number(prints, prints.names)
         try:
             return np.fromiter(map(self.places.__getitem__, prints.names), np.int64, len(prints.names))
         except KeyError:
-            self._enrol(prints)
+            self._enrol(prints, range(len(prints.names)))
             return self.place(prints)
 
     def copy(self) -> "PrintSeqs":
@@ -77,15 +82,29 @@ class PrintSeqs(Struct):
     def _digests(self) -> NDArray[np.int32]:
         return self.digests.reshape(-1, self.depth)
 
-    def _enrol(self, prints: PrintRows) -> None:
+    def _place_by_number(self, prints: PrintRows, names: NamesAt) -> Ints:
+        """Through a table from the shard's places to ours, which is made again after a restart."""
+        known, ours = self.__dict__.get("by_number", (None, None))
+        ours = ours if known is names.known else np.zeros(0, np.int64)
+        if lacking := len(names.known) - len(ours):
+            ours = np.append(ours, np.full(lacking, _UNPLACED))
+        self.__dict__["by_number"] = names.known, ours
+        if len(rows := np.flatnonzero(ours[names.places] == _UNPLACED)):
+            rows = rows[np.unique(first_rows(names.places[rows]))]
+            self._enrol(prints, rows.tolist())
+            ours[names.places[rows]] = [self.places[names[row]] for row in rows.tolist()]
+        places: Ints = ours[names.places]
+        return places
+
+    def _enrol(self, prints: PrintRows, rows: Iterable[int]) -> None:
         firsts = []
-        for row, name in enumerate(prints.names):
-            if name not in self.places:
+        for row in rows:
+            if (name := prints.names[row]) not in self.places:
                 self.places[name] = len(self.places)
                 firsts.append(row)
         seqs, times_us = prints.columns()[:2, firsts]
         self.spans = np.append(self.spans, np.column_stack((seqs, seqs - 1, times_us)))
-        self.digests = np.pad(self.digests, (0, len(firsts) * self.depth))
+        self.digests = np.append(self.digests, np.zeros(len(firsts) * self.depth, np.int32))
 
     def _is_steady(self, places: Ints, seqs: Ints) -> Flags:
         """Whether every print of this print's stream is the next after the one before."""

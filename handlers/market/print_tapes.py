@@ -12,6 +12,7 @@ from handlers.market.latest import LatestPrints
 from handlers.market.lookout import calm_band
 from handlers.market.minutes import MinuteTapes
 from handlers.market.print_seqs import PrintSeqs
+from handlers.market.table import rows_where
 from handlers.market.tapes import BySlot, Seen, keep_latest, nothing_yet
 from handlers.output import Output
 from handlers.rows import CLOSING_AUCTION, DAILY_SLOT, PrintRows
@@ -57,18 +58,20 @@ class TradeTapes(Struct):
         seqs, times_us, slots, units, quantities, kinds = trades.columns()
         counts = (kinds <= CLOSING_AUCTION) & (slots <= DAILY_SLOT) & is_new
         seen = np.column_stack((times_us, seqs, units))
-        self.last.keep(places[counts], slots[counts], seen[counts])
+        self.last.keep(places[counts], slots[counts], rows_where(counts, seen))
         np.add.at(self.volumes, places[counts], quantities[counts])
         if minutes is not None and len(kept := np.flatnonzero(counts & self._are_by_minute(levels)[places])):
             minutes.add_trades(trades.names, kept, places, slots, seen)
 
-        def rows_where(flags: Flags) -> Iterator[tuple[int, str, Seen]]:
+        def counted_where(flags: Flags) -> Iterator[tuple[int, str, Seen]]:
             for row in np.flatnonzero(counts & flags).tolist():
                 yield row, trades.names[row], tuple(seen[row].tolist())
 
-        for row, name, closing in rows_where(kinds == CLOSING_AUCTION):
+        for row, name, closing in counted_where(kinds == CLOSING_AUCTION):
             keep_latest(self.closing.setdefault(name, nothing_yet()), slots[row], closing)
-        for row, name, (_, _, price) in rows_where(times_us >= self.limits[places * _LIMITS + _AVERAGE_FROM]):
+        for row, name, (_, _, price) in counted_where(
+            times_us >= self.limits[places * _LIMITS + _AVERAGE_FROM]
+        ):
             (value, traded), quantity = self.averaged.get(name, NO_SUMS), int(quantities[row])
             self.averaged[name] = value + price * quantity, traded + quantity
         return places, counts, seen
@@ -135,6 +138,6 @@ class QuoteTapes(Struct):
                 if (place := levels.tick_table_places.get(quotes.names[row])) is not None:
                     counts[row] = not levels.tick_tables[place].is_stub(bid, ask, levels.stub_quote_ticks)
         seen = np.column_stack((times_us, seqs, bids + asks))
-        self.mids.keep(places[counts], slots[counts], seen[counts])
+        self.mids.keep(places[counts], slots[counts], rows_where(counts, seen))
         counts &= times_us <= quote_time_us
-        self.mids_at_quote_time.keep(places[counts], slots[counts], seen[counts])
+        self.mids_at_quote_time.keep(places[counts], slots[counts], rows_where(counts, seen))

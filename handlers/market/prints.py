@@ -1,14 +1,17 @@
 """Trades, quotes, ticks and spread trades as one table of numbers, so that a batch is judged at once."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from msgspec import Struct, field
 
 from handlers.frames import Watch
 from handlers.market.lookout import calm_band
+from handlers.market.table import rows_where
 from handlers.rows import CLOSING_AUCTION, INDEX, QUOTE, SPREAD_TRADE, TRADE, PrintRows, Rows
 from models.columns import Flags, Ints
+from models.compiled import compiled
 from models.japan_time import NEVER_US
 
 # A print's columns. Its own slot is the cut-off that it belongs to, which for a late one is before its slot.
@@ -62,13 +65,34 @@ class Places(Struct):
 
     def are_within(self, band: int, prints: Ints) -> Flags:
         """A quote is judged by its mid. A spread has no limits."""
-        low, high = self.limits.reshape(-1, _LIMITS)[prints[:, PLACE], band : band + 2].T
-        units = prices_of(prints)
-        within: Flags = (low <= units) & (units <= high) | (prints[:, TYPE] == SPREAD_TRADE)
+        within = np.empty(len(prints), np.bool_)
+        _are_within(np.ascontiguousarray(prints), self.limits, band, within)
         return within
 
     def reach(self, places: Ints) -> Ints:
         return self.limits[places * _LIMITS + _REACH]
+
+
+class NamesAt(Sequence[str]):
+    """The names at some places, each looked up only if it is asked for."""
+
+    def __init__(self, places: Ints, known: list[str]) -> None:
+        self.places, self.known = places, known
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def __getitem__(self, row: Any) -> Any:
+        return self.known[self.places[row]]
+
+
+class _PlacedPrints(PrintRows):
+    """For counting, and never stored."""
+
+    table: Ints = field(default_factory=lambda: NO_PRINTS)
+
+    def columns(self) -> Ints:
+        return self.table[:, :PLACE].T
 
 
 def prints_of(rows: Rows, places: Places) -> Ints:
@@ -92,11 +116,11 @@ def rows_of(prints: Ints, names: list[str]) -> Rows:
     """The reverse of `prints_of`, without channels and refs."""
 
     def packed(code: int) -> PrintRows:
-        picked = prints[prints[:, TYPE] == code]
-        numbers = bytearray(np.ascontiguousarray(picked[:, :PLACE], "<i8").data)
-        return PrintRows(list(map(names.__getitem__, picked[:, PLACE].tolist())), numbers)
+        picked = rows_where(types == code, prints)
+        return _PlacedPrints(NamesAt(picked[:, PLACE], names), table=picked)  # type: ignore[arg-type]
 
-    ticks, spreads = (prints[prints[:, TYPE] == code, :TYPE].tolist() for code in (INDEX, SPREAD_TRADE))
+    types = np.ascontiguousarray(prints[:, TYPE])
+    ticks, spreads = (prints[types == code, :TYPE].tolist() for code in (INDEX, SPREAD_TRADE))
     return Rows(
         packed(TRADE),
         packed(QUOTE),
@@ -135,19 +159,78 @@ def digest(*columns: Ints) -> Ints:
     return mixed.view(np.int64)
 
 
+def digest_of_columns(prints: Ints, *columns: int) -> Ints:
+    """The same as `digest` gives for those columns."""
+    mixed = np.empty(len(prints), np.int64)
+    _digest_rows(np.ascontiguousarray(prints), np.array(columns), mixed)
+    return mixed
+
+
 def identities(prints: Ints) -> tuple[Ints, Ints]:
     """What each print is, and what it says. With neither seq nor ref, it is only what it says."""
-    contents = digest(*prints.T[UNITS:PLACE])
-    is_nameless = (prints[:, SEQ] < 0) & (prints[:, REF_LABEL] == 0)
-    naming = (prints[:, column] for column in (PLACE, TYPE, TIME, SEQ, CHANNEL_LABEL, REF_LABEL))
-    return digest(*naming, contents * is_nameless), contents
+    keys, contents = np.empty((2, len(prints)), np.int64)
+    _identify(np.ascontiguousarray(prints), keys, contents)
+    return keys, contents
 
 
 def _table(code: int, places: Ints, numbers: Ints, rows: Rows) -> Ints:
-    table = np.zeros((len(places), COLUMNS), np.int64)
-    table[:, :PLACE], table[:, PLACE], table[:, TYPE] = numbers, places, code
-    table[:, OWN_SLOT] = table[:, SLOT]
-    if code in rows.labels:
-        labels = np.frombuffer(rows.labels[code], "<i8").reshape(-1, 3)
-        table[labels[:, 0], CHANNEL_LABEL:] = labels[:, 1:]
+    table = np.empty((len(places), COLUMNS), np.int64)
+    labels = np.frombuffer(rows.labels.get(code) or bytearray(), "<i8").reshape(-1, 3)
+    # The loop checks no bounds.
+    if (
+        numbers.shape != (len(places), PLACE)
+        or not ((labels[:, 0] >= 0) & (labels[:, 0] < len(places))).all()
+    ):
+        raise ValueError(f"the numbers or labels are not those of {len(places)} prints")
+    _fill(code, places, np.ascontiguousarray(numbers), labels, table)
     return table
+
+
+@compiled
+def _fill(code: int, places: Ints, numbers: Ints, labels: Ints, table: Ints) -> None:
+    for row in range(len(table)):
+        each = table[row]
+        for column in range(PLACE):
+            each[column] = numbers[row, column]
+        each[PLACE], each[TYPE], each[OWN_SLOT] = places[row], code, each[SLOT]
+        each[CHANNEL_LABEL] = each[REF_LABEL] = 0
+    for label in labels:
+        table[label[0], CHANNEL_LABEL], table[label[0], REF_LABEL] = label[1], label[2]
+
+
+@compiled
+def _are_within(prints: Ints, limits: Ints, band: int, within: Flags) -> None:
+    for row in range(len(prints)):
+        each = prints[row]
+        at, units = each[PLACE] * _LIMITS + band, each[UNITS]
+        if not 0 <= at < len(limits):
+            raise IndexError("a print's place has no limits")
+        units = (units + each[QUANTITY]) >> 1 if each[TYPE] == QUOTE else units
+        within[row] = (limits[at] <= units) & (units <= limits[at + 1]) | (each[TYPE] == SPREAD_TRADE)
+
+
+@compiled
+def _mixed(mixed: np.uint64, number: int) -> np.uint64:
+    mixed = (mixed + np.uint64(number)) * _GOLDEN_RATIO
+    return (mixed ^ mixed >> np.uint64(29)) * _GOLDEN_RATIO
+
+
+@compiled
+def _digest_rows(prints: Ints, columns: Ints, digests: Ints) -> None:
+    for row in range(len(prints)):
+        mixed = np.uint64(0)
+        for column in columns:
+            mixed = _mixed(mixed, prints[row, column])
+        digests[row] = mixed
+
+
+@compiled
+def _identify(prints: Ints, keys: Ints, contents: Ints) -> None:
+    for row in range(len(prints)):
+        each, content, key = prints[row], np.uint64(0), np.uint64(0)
+        for column in (UNITS, QUANTITY, KIND):
+            content = _mixed(content, each[column])
+        for column in (PLACE, TYPE, TIME, SEQ, CHANNEL_LABEL, REF_LABEL):
+            key = _mixed(key, each[column])
+        contents[row] = content
+        keys[row] = _mixed(key, contents[row] if each[SEQ] < 0 and each[REF_LABEL] == 0 else 0)

@@ -4,6 +4,7 @@ import numpy as np
 
 from handlers.market.table import begins_group
 from models.columns import Flags, Ints
+from models.compiled import compiled
 from models.japan_time import NEVER_US, SECOND_US
 
 # The times are a run's earliest and latest, and the type is that of its lowest message.
@@ -15,20 +16,24 @@ JITTER_US = 10 * SECOND_US  # times need not rise with numbers exactly
 
 def tidied(runs: Ints) -> tuple[Ints, Ints]:
     """One run for each stream that has simply counted on, as most do; then the other streams' runs."""
-    order = np.sort(runs[:, STREAM] * len(runs) + np.arange(len(runs))) % len(runs)
-    runs = np.take(runs, order, axis=0)
+    if (runs[1:, STREAM] < runs[:-1, STREAM]).any():
+        runs = runs.take(np.sort(runs[:, STREAM] * len(runs) + np.arange(len(runs))) % len(runs), axis=0)
     begins = begins_group(runs[:, STREAM])
     follows = (runs[:, LOW] > FIRST_SEQ) & (runs[:, BEGINS_COUNT] == 0)
     follows[1:] &= (runs[1:, LOW] - 1 == runs[:-1, HIGH]) & (runs[1:, FIRST_US] >= runs[:-1, LAST_US])
     firsts = np.flatnonzero(begins)
     is_tidy = np.logical_and.reduceat(begins | follows, firsts)
-    return spanning(runs, firsts)[is_tidy], runs[~is_tidy[np.cumsum(begins) - 1]]
+    if not is_tidy.any():
+        return runs[:0], runs
+    return spanning(runs, firsts)[is_tidy], np.compress(~is_tidy[np.cumsum(begins) - 1], runs, axis=0)
 
 
 def counted(runs: Ints, restarts: Flags) -> tuple[Ints, Ints, Ints]:
     """In order of stream, count and seq, with a number for each count. Then the streams that were unclear."""
+    if (in_order := _in_one_count(runs, restarts)) is not None:
+        return in_order, np.cumsum(begins_group(in_order[:, STREAM]), dtype=np.int64), in_order[:0, STREAM]
     order = np.lexsort((~restarts, runs[:, FIRST_US], runs[:, STREAM]))
-    runs, restarts = runs[order], restarts[order]
+    runs, restarts = runs.take(order, axis=0), restarts[order]
     begins_stream = begins_group(runs[:, STREAM])
     begins = begins_stream | restarts & begins_group(runs[:, STREAM], runs[:, FIRST_US])
     counts = np.cumsum(begins, dtype=np.int64)
@@ -41,7 +46,21 @@ def counted(runs: Ints, restarts: Flags) -> tuple[Ints, Ints, Ints]:
     runs[is_astride, LAST_US] = ends_us[is_astride]
     runs, counts = np.concatenate((runs, later)), np.append(counts, counts[is_astride] + 1)
     order = np.lexsort((runs[:, FIRST_US], runs[:, LOW], counts))
-    return runs[order], counts[order], later[:, STREAM]
+    return runs.take(order, axis=0), counts[order], later[:, STREAM]
+
+
+def _in_one_count(runs: Ints, restarts: Flags) -> Ints | None:
+    """The same order by one sort, if no stream has restarted and no number has come at two times."""
+    streams, first_us = np.ascontiguousarray(runs[:, STREAM]), np.ascontiguousarray(runs[:, FIRST_US])
+    earliest_us = np.full(streams.max(initial=0) + 1, NEVER_US)
+    np.minimum.at(earliest_us, streams, first_us)
+    if (first_us[restarts] > earliest_us[streams[restarts]]).any():
+        return None
+    order = np.lexsort((runs[:, LOW], streams))
+    runs, restarts = runs.take(order, axis=0), restarts[order]
+    again = np.flatnonzero(~begins_group(runs[:, STREAM], runs[:, LOW]))
+    is_alike = (runs[again, FIRST_US] == runs[again - 1, FIRST_US]) & (restarts[again] == restarts[again - 1])
+    return runs if is_alike.all() else None
 
 
 def first_fallbacks(runs: Ints, counts: Ints, may_be: Flags) -> Ints:
@@ -69,16 +88,30 @@ def joined(runs: Ints, counts: Ints) -> tuple[Ints, Ints]:
 
 def spanning(runs: Ints, firsts: Ints) -> Ints:
     """One run for each stretch of rows."""
-    spans = runs[firsts]
-    for column in (HIGH, FIRST_US, LAST_US, BEGINS_COUNT):
-        spans[:, column] = (np.minimum if column == FIRST_US else np.maximum).reduceat(
-            runs[:, column], firsts
-        )
+    spans = runs.take(firsts, axis=0)
+    _widen(spans, np.ascontiguousarray(runs), np.append(firsts, len(runs)))
     return spans
 
 
+@compiled
+def _widen(spans: Ints, runs: Ints, bounds: Ints) -> None:
+    for number in range(len(spans)):
+        span = spans[number]
+        for run in runs[bounds[number] + 1 : bounds[number + 1]]:
+            span[FIRST_US] = min(span[FIRST_US], run[FIRST_US])
+            for column in (HIGH, LAST_US, BEGINS_COUNT):
+                span[column] = max(span[column], run[column])
+
+
 def _greatest_so_far(values: Ints, counts: Ints) -> Ints:
-    """Within each count. A seq fills 63 bits, so its rank stands in for it."""
-    distinct, ranks = np.unique(values, return_inverse=True)
-    greatest: Ints = distinct[np.maximum.accumulate(counts * len(distinct) + ranks) % len(distinct)]
+    """Within each count."""
+    greatest = np.array(values)
+    _carry_greatest(greatest, np.ascontiguousarray(counts))
     return greatest
+
+
+@compiled
+def _carry_greatest(values: Ints, counts: Ints) -> None:
+    for row in range(1, len(values)):
+        if counts[row] == counts[row - 1]:
+            values[row] = max(values[row], values[row - 1])

@@ -25,6 +25,11 @@ class Table(Struct):
         self.parts, self.length = [rows.ravel()], len(rows)
 
 
+def rows_where(flags: Flags, table: Ints) -> Ints:
+    """Several times quicker than indexing by the flags. It gives the table itself if all are set."""
+    return table if flags.all() else np.compress(flags, table, axis=0)
+
+
 def begins_group(*columns: Ints) -> Flags:
     """For rows in order of these columns: whether each differs from the row before."""
     flags = np.zeros(len(columns[0]), np.bool_)
