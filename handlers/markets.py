@@ -5,6 +5,7 @@ from functools import lru_cache
 from handlers.codec import Packed
 from models.margin import MarginModel, margin_model
 from models.margin.layout import layout_of
+from models.margin.scenario_blocks import scenario_blocks
 from models.market import Market
 from models.pricing.dividends import dividend_column
 from models.reference import MarketReference
@@ -21,6 +22,8 @@ def prepare_for_runs(market: Market) -> None:
     """Derives now what the day's first cut-off would otherwise wait for."""
     for derive in (option_layout, dividend_column, layout_of):
         derive(market)
+    if market.reference.margin_method == "var":
+        scenario_blocks(market)
 
 
 @lru_cache(maxsize=2)  # a VaR model of 20,000 instruments holds 200 MB

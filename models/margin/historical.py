@@ -9,7 +9,6 @@ from models.columns import Flags, Floats, Ints, round_yen
 from models.explanation import ScenarioLoss
 from models.margin.breakdown import SCENARIOS_SHOWN, Breakdown, GroupRisk, PositionRisk
 from models.margin.calendar_spreads import CalendarSpreadCharge
-from models.margin.compiled import position_columns
 from models.margin.historical_losses import HistoricalLosses
 from models.margin.layout import layout_of
 from models.margin.scenario_moves import scenario_moves
@@ -17,8 +16,6 @@ from models.market import Market
 from models.reference import Scenarios
 from models.valuation import Valuation
 
-# Their losses, 10 kB an account, stay in the processor's cache until the tail is picked.
-_ACCOUNTS_AT_ONCE = 64
 _POSITIONS_AT_ONCE = 1024
 
 
@@ -38,26 +35,8 @@ class HistoricalRisk:
         return self._expected_shortfalls(positions) + self._spread_charge.charges(positions)
 
     def _expected_shortfalls(self, positions: csr_array) -> Floats:
-        self._losses.reprice_held(positions)
-        starts, rows, nets = position_columns(positions)
-        risks = np.empty(positions.shape[0])
-        buffer = np.empty((_ACCOUNTS_AT_ONCE, len(self._names)))
-        for first in range(0, len(risks), _ACCOUNTS_AT_ONCE):
-            last = min(first + _ACCOUNTS_AT_ONCE, len(risks))
-            losses = buffer[: last - first]
-            self._losses.sum_into(losses, starts[first : last + 1], rows, nets)
-            risks[first:last] = self._tail_means(losses)
-        return round_yen(np.maximum(risks, 0.0))
-
-    def _tail_means(self, losses: Floats) -> Floats:
-        """Reorders `losses`."""
-        stress = losses[:, self._historical_count :]
-        stress.sort(axis=1)
-        stress[:, : stress.shape[1] - self._stress_counted] = -np.inf
-        losses.partition(-self._tail_count, axis=1)
-        # Sorted and summed one by one, so that no yen depends on how the partition fell.
-        means: Floats = np.sort(losses[:, -self._tail_count :], axis=1).cumsum(axis=1)[:, -1]
-        return means / self._tail_count
+        means = self._losses.tail_means(positions, self._tail_count, self._stress_counted)
+        return round_yen(np.maximum(means, 0.0))
 
     def breakdown(self, account: csr_array) -> Breakdown:
         counted = self._covered[account.indices] & (account.data != 0)

@@ -1,69 +1,85 @@
 """What one long contract of each instrument loses in each historical and stress scenario."""
 
-from typing import NamedTuple
+from threading import Lock
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from models.columns import Flags, Floats, Ints
-from models.margin.compiled import Rows, compiled, position_columns
+from models.cores import share_out
+from models.margin import repricing_loop, tail_loop
+from models.margin.compiled import Rows, position_columns
 from models.margin.layout import layout_of
+from models.margin.repricing_loop import Losses
+from models.margin.scenario_blocks import BLOCK, scenario_blocks
 from models.margin.scenario_moves import ScenarioMoves, scenario_moves
+from models.margin.tail_loop import LossTables, TailRule, Work
 from models.market import Market
 from models.prices import UNITS_PER_YEN
-from models.pricing.options import option_value
-from models.pricing.terms import OptionTerms, option_terms
+from models.pricing.terms import option_terms
 from models.valuation import Valuation
 
-# Few enough that the formula's intermediate arrays stay in the processor's cache.
-_OPTIONS_AT_ONCE = 8
+__all__ = ["HistoricalLosses", "ScenarioMoves", "scenario_moves"]
 
-
-class _LossTables(NamedTuple):
-    # By market row; -1 where the row is not of that kind or not margined this way.
-    future_tier: Ints
-    option_entry: Ints
-    future_value: Floats
-    price_returns: Floats
-    # Single precision is within a yen up to 33 million a contract, and halves the memory to be read.
-    option_losses: NDArray[np.float32]
+_OPTIONS_AT_ONCE, _ACCOUNTS_AT_ONCE = 512, 2048
 
 
 class HistoricalLosses:
-    """An option is repriced when first found in a book, and only once: that is most of VaR's work."""
+    """An option is repriced when first found in a book, and only once."""
 
     def __init__(self, market: Market, valuation: Valuation, covered: Flags) -> None:
         self._market, self._valuation = market, valuation
         layout, terms = layout_of(market), option_terms(market)
         at_risk = covered & ~layout.is_fixed
         self._terms = terms.take(at_risk[terms.rows])
-        self._moves: ScenarioMoves = scenario_moves(market)
-        self.scenario_count = self._moves.price_returns.shape[1]
-        option_count = len(self._terms.rows)
-        option_entry = np.full(len(covered), -1, dtype=np.int64)
-        option_entry[self._terms.rows] = np.arange(option_count)
-        self._is_repriced = np.zeros(option_count, dtype=np.bool_)
-        self._tables = _LossTables(
-            future_tier=np.where(at_risk & ~layout.is_option, self._moves.tier, -1),
-            option_entry=option_entry,
+        self._tiers, self._blocks = scenario_moves(market).tier, scenario_blocks(market)
+        self.scenario_count = len(self._blocks.column_of)
+        option_count, blocks = len(self._terms.rows), self._blocks.historical_blocks
+        self._repricing = Lock()  # questions in several threads share a model
+        returns = self._blocks.price_returns
+        by_block = returns[:, : blocks * BLOCK].reshape(len(returns), blocks, BLOCK)
+        room = ((0, 0), (0, -blocks % BLOCK))
+        extremes = np.hstack((np.pad(by_block.max(axis=2), room), np.pad(by_block.min(axis=2), room)))
+        returns = np.hstack((returns, extremes))
+        self._tables = LossTables(
+            future_tier=np.where(at_risk & ~layout.is_option, self._tiers, -1),
+            option_entry=np.full(len(covered), -1, dtype=np.int64),
             future_value=valuation.units / UNITS_PER_YEN * market.multipliers,
-            price_returns=self._moves.price_returns,
-            option_losses=np.empty((option_count, self.scenario_count), dtype=np.float32),
+            price_returns=returns,
+            option_losses=_aligned(option_count, returns.shape[1]),
+            most=returns.shape[1] - extremes.shape[1],
+            least=returns.shape[1] - extremes.shape[1] // 2,
         )
 
     def reprice_held(self, positions: csr_array) -> None:
         held = np.zeros(positions.shape[1], dtype=np.bool_)
         held[positions.indices] = True
-        pending = np.flatnonzero(held[self._terms.rows] & ~self._is_repriced)
-        for first in range(0, len(pending), _OPTIONS_AT_ONCE):
-            entries = pending[first : first + _OPTIONS_AT_ONCE]
-            self._tables.option_losses[entries] = self._repriced(self._terms.take(entries))
-        self._is_repriced[pending] = True
+        with self._repricing:
+            pending = np.flatnonzero((held & (self._tables.option_entry < 0))[self._terms.rows])
+            if len(pending):
+                self._reprice(pending)
+
+    def tail_means(self, positions: csr_array, tail_count: int, stress_counted: int) -> Floats:
+        """Each account's mean over its worst losses, among which only its worst few stresses may be."""
+        self.reprice_held(positions)
+        historical, stress_from = self._blocks.historical_count, self._blocks.historical_blocks * BLOCK
+        stress_count = self.scenario_count - historical
+        rule = TailRule(historical, stress_from, stress_count, stress_counted, tail_count)
+        (starts, rows, nets), means = position_columns(positions), np.empty(positions.shape[0])
+
+        def fill(part: slice) -> None:
+            own = starts[part.start : part.stop + 1]
+            work = self._work(own, tail_count, stress_counted)
+            tail_loop.tail_means(own, rows, nets, self._tables, rule, work, means[part])
+
+        share_out(fill, len(means), _ACCOUNTS_AT_ONCE)
+        return means
 
     def sum_into(self, totals: Floats, starts: Ints, rows: Rows, nets: Floats) -> None:
         """A row of `totals` for each account in `starts`. Its options must have been repriced."""
-        _sum_losses(starts, rows, nets, self._tables, totals)
+        in_blocks = np.empty((len(starts) - 1, self._tables.most))
+        tail_loop.sum_losses(starts, rows, nets, self._tables, self._work(starts), in_blocks)
+        in_blocks.take(self._blocks.column_of, axis=1, out=totals[: len(in_blocks)])
 
     def of(self, positions: csr_array) -> Floats:
         """Accounts × scenarios, so for few accounts only."""
@@ -72,69 +88,53 @@ class HistoricalLosses:
         self.sum_into(totals, *position_columns(positions))
         return totals
 
-    def _repriced(self, terms: OptionTerms) -> Floats:
-        market, valuation, rows = self._market, self._valuation, terms.rows
-        tiers = self._moves.tier[rows]
-        underlying, dividends = valuation.underlying[rows, None], valuation.dividends[rows, None]
-        volatility = valuation.volatility[rows, None]
-        is_call = terms.is_call[:, None]
-        fixed = (terms.strike[:, None], terms.years[:, None], terms.rate[:, None], terms.carry_yield[:, None])
-        now = option_value(is_call, underlying - dividends, *fixed, volatility)
-        moved = option_value(
-            is_call,
-            underlying * (1 + self._moves.price_returns[tiers]) - dividends,
-            *fixed,
-            np.maximum(
-                volatility + self._moves.volatility_changes[tiers],
-                market.rulebook.settlement.lowest_volatility,
-            ),
+    def _work(self, starts: Ints, tail_count: int = 0, stress_counted: int = 0) -> Work:
+        positions, blocks = int(np.diff(starts).max(initial=0)) + 1, self._tables.least - self._tables.most
+        return Work(
+            cells=np.empty(positions, np.int64),
+            bound_cells=np.empty(positions, np.int64),
+            amounts=np.empty(positions),
+            totals=np.empty(self._tables.most),
+            bounds=np.empty(blocks),
+            blocks=np.empty(blocks, np.int64),
+            tail=np.empty(tail_count + 1),
+            stress_tail=np.empty(stress_counted + 1),
         )
-        return (now - moved) * market.multipliers[rows, None]
+
+    def _reprice(self, options: Ints) -> None:
+        """They take the table's next rows, so that no memory is touched for an option that no one holds."""
+        rows, valuation, tables, blocks = self._terms.rows, self._valuation, self._tables, self._blocks
+        keys = (valuation.dividends, valuation.underlying, self._tiers)
+        options = options[np.lexsort([key[rows[options]] for key in keys])]
+        terms, tiers = self._terms_of(options), self._tiers[rows[options]]
+        moves = (blocks.price_returns, blocks.volatility_changes)
+        lowest = float(self._market.rulebook.settlement.lowest_volatility)
+        extremes = (BLOCK, blocks.historical_blocks, tables.most, tables.least)
+        first = int(tables.option_entry.max()) + 1
+
+        def fill(part: slice) -> None:
+            losses, work = tables.option_losses[first:][part], np.empty((2, tables.most))
+            repricing_loop.reprice(terms[part], tiers[part], moves, lowest, work, losses)
+            repricing_loop.note_extremes(losses, *extremes)
+
+        share_out(fill, len(options), _OPTIONS_AT_ONCE)
+        tables.option_entry[rows[options]] = first + np.arange(len(options))
+
+    def _terms_of(self, options: Ints) -> Floats:
+        """In the order of the repricing loop's columns."""
+        terms, valuation, blocks = self._terms.take(options), self._valuation, self._blocks
+        # One scenario that is no number would be lost among a block's extremes, so it spoils the option.
+        is_sound = np.isfinite((blocks.price_returns + blocks.volatility_changes).sum(axis=1))
+        multipliers = np.where(is_sound[self._tiers], self._market.multipliers, np.nan)
+        underlying = (valuation.underlying[terms.rows], valuation.dividends[terms.rows])
+        fixed = (np.where(terms.is_call, 1.0, -1.0), terms.strike, terms.years, terms.rate, terms.carry_yield)
+        return np.column_stack(
+            (*underlying, *fixed, valuation.volatility[terms.rows], multipliers[terms.rows])
+        )
 
 
-@compiled
-def _sum_losses(starts: Ints, rows: Rows, nets: Floats, tables: _LossTables, all_totals: Floats) -> None:
-    for account in range(len(starts) - 1):
-        totals, held = all_totals[account], slice(starts[account], starts[account + 1])
-        for scenario in range(len(totals)):
-            totals[scenario] = 0.0
-        _add_futures(rows[held], nets[held], tables, totals)
-        _add_options(rows[held], nets[held], tables, totals)
-
-
-@compiled
-def _add_futures(rows: Rows, nets: Floats, tables: _LossTables, totals: Floats) -> None:
-    for position in range(len(rows)):
-        tier = tables.future_tier[rows[position]]
-        if tier >= 0 and nets[position] != 0:
-            value, returns = nets[position] * tables.future_value[rows[position]], tables.price_returns[tier]
-            for scenario in range(len(totals)):
-                totals[scenario] -= value * returns[scenario]
-
-
-@compiled
-def _add_options(rows: Rows, nets: Floats, tables: _LossTables, totals: Floats) -> None:
-    """Four at a time: the loop waits on memory, and four reads wait together."""
-    position = 0
-    while True:
-        position, net_a, a = _next_option(position, rows, nets, tables, 0)
-        if net_a == 0:
-            return
-        position, net_b, b = _next_option(position, rows, nets, tables, a)
-        position, net_c, c = _next_option(position, rows, nets, tables, a)
-        position, net_d, d = _next_option(position, rows, nets, tables, a)
-        losses = tables.option_losses
-        losses_a, losses_b, losses_c, losses_d = losses[a], losses[b], losses[c], losses[d]
-        for n in range(len(totals)):
-            totals[n] += net_a * losses_a[n] + net_b * losses_b[n] + net_c * losses_c[n] + net_d * losses_d[n]
-
-
-@compiled
-def _next_option(
-    start: int, rows: Rows, nets: Floats, tables: _LossTables, filler: int
-) -> tuple[int, float, int]:
-    """Where to go on from, and the option's net and entry. Past the last, no contracts of `filler`."""
-    for position in range(start, len(rows)):
-        if nets[position] != 0 and tables.option_entry[rows[position]] >= 0:
-            return position + 1, nets[position], tables.option_entry[rows[position]]
-    return len(rows), 0.0, filler
+def _aligned(rows: int, columns: int) -> Losses:
+    """So that each block lies within one line of the cache."""
+    room = np.empty(rows * columns + BLOCK, np.float32)
+    first = -room.ctypes.data // room.itemsize % BLOCK
+    return room[first : first + rows * columns].reshape(rows, columns)

@@ -113,15 +113,18 @@ def margin_model(market: Market, valuation: Valuation, method: MarginMethod | No
 
 def warm_up() -> None:
     """Compiles the inner loops, or loads them from the cache, so that the first cut-off does not wait."""
-    day = date(2024, 8, 5)
+    day, expiry, one = date(2024, 8, 5), date(2024, 9, 12), Decimal(1)
     market = Market(
         MarketReference(
             day,
-            instruments=[Instrument("future", "NK225F", "2024-09", day, day)],
-            parameters={"NK225": GroupParameters("NK225", price_scan_range=Decimal(1))},
+            instruments=[
+                Instrument("future", "NK225F", "2024-09", expiry, expiry),
+                Instrument("option", "NK225O", "2024-09", expiry, expiry, strike=one, put_call="put"),
+            ],
+            parameters={"NK225": GroupParameters("NK225", price_scan_range=one, volatility_scan_range=one)},
             scenarios=Scenarios(["scenario"], 1, {"NK225": GroupScenarios([0.0], [0.0])}),
         )
     )
-    valuation = Valuation(np.ones(1, dtype=np.int64), np.ones(1), np.zeros(1), np.ones(1), {})
+    valuation = Valuation(np.ones(2, dtype=np.int64), np.ones(2), np.zeros(2), np.ones(2), {})
     for method in ("span", "var"):
-        MarginModel(market, valuation, method).margins(csr_array(np.ones((1, 1))))
+        MarginModel(market, valuation, method).margins(csr_array(np.ones((1, 2))))

@@ -4,6 +4,7 @@ import numpy as np
 from msgspec import Struct
 
 from models.columns import Floats, round_yen
+from models.cores import share_out
 from models.margin.grids import Grid, delta_weights, preset_grid, span_grid
 from models.margin.layout import layout_of
 from models.market import Market
@@ -11,6 +12,8 @@ from models.pricing.options import option_value, option_value_and_delta
 from models.pricing.terms import DAYS_IN_YEAR, OptionTerms, option_terms
 from models.reference import ParameterName
 from models.valuation import Valuation
+
+_OPTIONS_AT_ONCE = 4096
 
 
 class RiskArrays(Struct, frozen=True):
@@ -36,7 +39,14 @@ def preset_risk_arrays(market: Market, valuation: Valuation, terms: OptionTerms)
 
 def composite_deltas(market: Market, valuation: Valuation, terms: OptionTerms) -> Floats:
     """SPAN's. VaR may run with no scan ranges, and one that is lacking then moves nothing (A)."""
-    _, option_deltas = _repriced(market, valuation, span_grid(market.rulebook), terms, blank_range=0.0)
+    grid = span_grid(market.rulebook)
+    option_deltas = np.empty((len(terms.rows), len(grid.price)))
+
+    def fill(part: slice) -> None:
+        some = terms.take(np.arange(part.start, part.stop))
+        _, option_deltas[part] = _repriced(market, valuation, grid, some, blank_range=0.0)
+
+    share_out(fill, len(terms.rows), _OPTIONS_AT_ONCE)
     return _deltas(market, terms, option_deltas)
 
 
