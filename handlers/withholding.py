@@ -2,14 +2,19 @@
 
 from collections.abc import Callable, Container, Iterable, Iterator
 from datetime import date
+from functools import partial
 from itertools import islice
+from typing import TypeVar
 
 from handlers.aside import alert_of
 from handlers.faults import PASSING, Fault
 from models.events import Event
+from models.events.tables import EncodedEvents, EventTable, one_by_one
 
 Events = Callable[[], Iterable[Event]]
 _Parts = Callable[[], Iterable[tuple[str, Events]]]
+_Tabled = Callable[[], Iterable[Event | EventTable[Event]]]
+_Given = TypeVar("_Given")
 _EVERYONE = "all"
 
 
@@ -17,11 +22,47 @@ def withholding(
     day: date, what: str, revision: int, whole: Events, parts: _Parts | None = None
 ) -> Iterator[Event]:
     """Gives `whole`. Should that fail, it gives the rest part by part, with an alert for each that fails."""
+    return _withholding(day, what, revision, whole, parts, whole)
+
+
+class TabledDetails(Iterator[Event]):
+    """As `withholding`, for events of which many are in tables. Either iterate it, or call `encoded`."""
+
+    def __init__(self, day: date, what: str, revision: int, tabled: _Tabled, parts: _Parts | None) -> None:
+        self.day = day
+        # No cycle: a run's arrays must go as soon as it is published, and not at the next collection.
+        whole = partial(_from_tables, tabled)
+        self._events = _withholding(day, what, revision, whole, parts, whole)
+        self._encoded = _withholding(day, what, revision, whole, parts, partial(_encoded, tabled))
+
+    def __next__(self) -> Event:
+        return next(self._events)
+
+    def encoded(self) -> Iterator[Event | EncodedEvents]:
+        return self._encoded
+
+
+def _from_tables(tabled: _Tabled) -> Iterator[Event]:
+    return one_by_one(tabled())
+
+
+def _encoded(tabled: _Tabled) -> Iterator[Event | EncodedEvents]:
+    return (each.encoded() if isinstance(each, EventTable) else each for each in tabled())
+
+
+def _withholding(
+    day: date,
+    what: str,
+    revision: int,
+    whole: Events,
+    parts: _Parts | None,
+    as_wanted: Callable[[], Iterable[_Given]],
+) -> Iterator[_Given | Event]:
     given = 0
     try:
-        for event in whole():
-            yield event
-            given += 1
+        for each in as_wanted():
+            yield each
+            given += len(each) if isinstance(each, EncodedEvents) else 1
     except PASSING:
         raise
     except Exception:

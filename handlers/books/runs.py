@@ -11,11 +11,15 @@ from handlers.books.standing import Standing, standing_at
 from handlers.frames import Snapshot
 from handlers.markets import market_of, model_of
 from handlers.output import Output
-from handlers.withholding import withholding
+from handlers.withholding import TabledDetails
 from models.events import Event, ParameterImpact, PositionExpired, Record, event_id
+from models.events.base import event_ids
 from models.events.margins import ExpiryOutcome
+from models.events.tables import EventTable, one_by_one
 from models.margin import Assessment, MarginModel, assess, margin_model, value_collateral
+from models.margin.reports import in_parts
 from models.market import Market
+from models.prices import plain
 from models.rulebook import CUTOFFS, Cutoff
 
 _CAUSES_SHOWN = 3
@@ -83,10 +87,10 @@ def detail_events(run: Run) -> Iterator[Record]:
     def of_participant(number: int) -> Iterator[Event]:
         before, standing = (each.of_participant(number) for each in (run.before_expiry, run.standing))
         assessment = assessed(standing, run.model, snapshot.cutoff)
-        return _details(Run(snapshot, before, standing, run.model, assessment))
+        return one_by_one(_details(Run(snapshot, before, standing, run.model, assessment)))
 
     snapshot, participants = run.snapshot, run.standing.accounts.participants
-    return withholding(
+    return TabledDetails(
         snapshot.day,
         f"margin events of the {snapshot.cutoff} run",
         snapshot.revision,
@@ -95,14 +99,14 @@ def detail_events(run: Run) -> Iterator[Record]:
     )
 
 
-def _details(run: Run) -> Iterator[Event]:
+def _details(run: Run) -> Iterator[Event | EventTable[Event]]:
     snapshot = run.snapshot
-    yield from run.assessment.events(snapshot.revision, snapshot.silent_sources, run.missing)
+    yield from run.assessment.tables(snapshot.revision, snapshot.silent_sources, run.missing)
     yield from _expiries(run)
     yield from _impacts(run)
 
 
-def _expiries(run: Run) -> Iterator[PositionExpired]:
+def _expiries(run: Run) -> Iterator[EventTable[PositionExpired]]:
     snapshot, market = run.snapshot, run.standing.market
     if not snapshot.expiring:
         return
@@ -112,20 +116,23 @@ def _expiries(run: Run) -> Iterator[PositionExpired]:
     is_delivered = np.array([market.contracts[row].product.expires_by == "delivery" for row in columns])
     settled = run.before_expiry.positions[:, columns].multiply(~is_delivered)
     held = (settled + run.standing.positions[:, columns].multiply(is_delivered)).tocoo()
-    for row, column, net in zip(held.row.tolist(), held.col.tolist(), held.data.tolist(), strict=True):
-        account, name = run.standing.accounts.accounts[row], names[column]
-        yield PositionExpired(
-            id=event_id(snapshot.day, "expired", account.name, name, revision=snapshot.revision),
-            trading_day=snapshot.day,
-            revision=snapshot.revision,
-            cutoff=snapshot.cutoff,
-            participant=account.participant,
-            account=account.name,
-            instrument=name,
-            quantity=int(net),
-            outcome=_outcome(market, name, is_worthless=not snapshot.expiring[name]),
-            price=snapshot.expiring[name],
-        )
+    outcomes = [_outcome(market, name, is_worthless=not price) for name, price in snapshot.expiring.items()]
+    by_column = np.array([names, outcomes, [*map(plain, snapshot.expiring.values())]], object)
+    shared = {"trading_day": snapshot.day, "revision": snapshot.revision, "cutoff": snapshot.cutoff}
+    for part in in_parts(np.arange(held.nnz)):
+        accounts = [run.standing.accounts.accounts[row] for row in held.row[part].tolist()]
+        holders = [account.name for account in accounts]
+        instruments, ends, prices = by_column[:, held.col[part]].tolist()
+        own = {
+            "id": event_ids(snapshot.day, "expired", holders, instruments, revision=snapshot.revision),
+            "participant": [account.participant for account in accounts],
+            "account": holders,
+            "instrument": instruments,
+            "quantity": held.data[part].astype(np.int64).tolist(),
+            "outcome": ends,
+            "price": prices,
+        }
+        yield EventTable(PositionExpired, shared, own)
 
 
 def _outcome(market: Market, name: str, *, is_worthless: bool) -> ExpiryOutcome:

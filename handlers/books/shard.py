@@ -10,6 +10,7 @@ from typing import Literal
 from msgspec import Struct, field, structs
 
 from handlers.aside import Episodes
+from handlers.books.ahead import calls_ahead, others_beside_the_large
 from handlers.books.aside import ParticipantAside, divert, leave_out_of
 from handlers.books.book import NO_BOOK, Book, columns_of
 from handlers.books.booking import Booking
@@ -25,6 +26,7 @@ from handlers.books.profit import restates_profit, with_restated_profit
 from handlers.books.runs import detail_events, margin_run, report_incomplete
 from handlers.clocks import ShardClock, late_event
 from handlers.codec import Packed
+from handlers.faults import attempt
 from handlers.frames import Batch, BooksOpening, FillBands, Findings, Frame, Nudge, OrdersDone, Snapshot
 from handlers.markets import market_of
 from handlers.output import Output
@@ -47,6 +49,8 @@ class BooksShard(Struct):
     deferred: dict[str, Deferred] = {}
     aside: dict[str, ParticipantAside] = {}
     episodes: Episodes = field(default_factory=Episodes)
+    # The ids of the calls that have gone ahead of the first waiting run, which the next frame makes.
+    called_ahead: list[str] | None = None
 
     def __post_init__(self) -> None:
         for book in self.days.values():
@@ -54,6 +58,8 @@ class BooksShard(Struct):
                 book.entries.earlier_until_us = self.clock.newest_us
 
     def apply(self, frame: Frame, out: Output) -> None:
+        if self.called_ahead is not None:  # before this frame can change what those calls rest on
+            self._run_what_is_due(out)
         if self.aside:
             frame = divert(self, frame)
         match frame:
@@ -78,9 +84,28 @@ class BooksShard(Struct):
         self._book_what_waited(out)
         for day in sorted(self.days):
             self._report_findings(day, out, is_end=isinstance(frame, Nudge))
+        if not self._call_ahead(out):
+            self._run_what_is_due(out)
+
+    def _call_ahead(self, out: Output) -> bool:
+        """The frame that it sends itself comes behind those for which other shards are waiting."""
+        if self.aside or not self.waiting or not self._is_due(run := self.waiting[0]):
+            return False
+        calls = attempt(partial(calls_ahead, self.days[run.day], run))
+        if not isinstance(calls, list):  # the run itself will meet any fault, and deal with it
+            return False
+        self.called_ahead = [call.id for call in calls]
+        out.events += calls
+        out.frames.append(("books", self.number, Batch()))
+        return True
+
+    def _run_what_is_due(self, out: Output) -> None:
         while self.waiting and self._is_due(self.waiting[0]):
             leave_out_of(self, self.waiting[0], out)
             self._run(self.waiting.pop(0), out)
+        if gone := set(self.called_ahead or ()):
+            out.events[:] = [event for event in out.events if event.id not in gone]
+        self.called_ahead = None
         if self.commands_confirmed >= self.clock.commands_seen and not any(
             run.late_scope for run in self.waiting
         ):
@@ -178,6 +203,7 @@ class BooksShard(Struct):
     def _set_book(self, day: BookDay, book: Book) -> None:
         day.book = Packed.of(book)
         columns_of(day.book)  # now, so that the first cut-off does not wait for it
+        others_beside_the_large(day.book)
 
     def _life_clock_us(self) -> int:
         """Held before a day whose book is still to be carried, for its folder may restate a balance."""

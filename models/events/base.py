@@ -1,8 +1,10 @@
 """What every event has."""
 
 import re
+from collections.abc import Iterable
 from datetime import date, datetime
 from decimal import Decimal
+from itertools import repeat
 from typing import Annotated, ClassVar, Literal
 from urllib.parse import quote
 
@@ -20,8 +22,22 @@ _is_plain = re.compile(r"[A-Za-z0-9_-]*").fullmatch
 
 def event_id(trading_day: date, kind: str, *about: str, revision: int = 1) -> str:
     """The same subject always gives the same id. Names are escaped, so an id is safe in a header or key."""
-    parts = (part if _is_plain(part) else quote(part, safe="").replace(".", "%2E") for part in about)
-    return ":".join((trading_day.isoformat(), kind, *parts, f"r{revision}"))
+    return ":".join((trading_day.isoformat(), kind, *map(_escaped, about), f"r{revision}"))
+
+
+def event_ids(trading_day: date, kind: str, *about: str | list[str], revision: int = 1) -> list[str]:
+    """One for each row of the lists among `about`."""
+    columns = [repeat(_escaped(part)) if isinstance(part, str) else _all_escaped(part) for part in about]
+    parts = zip(repeat(f"{trading_day.isoformat()}:{kind}"), *columns, repeat(f"r{revision}"))
+    return list(map(":".join, parts))
+
+
+def _escaped(name: str) -> str:
+    return name if _is_plain(name) else quote(name, safe="").replace(".", "%2E")
+
+
+def _all_escaped(names: list[str]) -> Iterable[str]:
+    return names if _is_plain("".join(names)) else map(_escaped, names)
 
 
 class Record(Bounded):

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from models.accounts import Account
+from models.columns import Ints
 from models.events import CustomerMargin
-from models.margin.reports import Report, rows_of
+from models.events.tables import EventTable, one_by_one
+from models.margin.reports import Report, all_known, in_parts
 
 
 class CustomerStanding(NamedTuple):
@@ -22,46 +24,53 @@ class CustomerStanding(NamedTuple):
     payable_profit: int
 
 
-_UNKNOWN = dict.fromkeys(CustomerStanding._fields)
-
-
 def customer_standing(
     account: Account, requirement: int, mark_to_market: int, collateral: int, cash: int
 ) -> CustomerStanding:
-    unrealised_profit = (account.unrealised_profit or 0) + mark_to_market
-    cash_to_receive = unrealised_profit + (account.unsettled_profit or 0) - (account.charges or 0)
+    amounts = (np.array([amount]) for amount in (requirement, mark_to_market, collateral, cash))
+    return CustomerStanding(**{name: int(each[0]) for name, each in _standings([account], *amounts).items()})
+
+
+def _standings(
+    accounts: list[Account], requirement: Ints, mark_to_market: Ints, collateral: Ints, cash: Ints
+) -> dict[str, Ints]:
+    carried = np.array([each.unrealised_profit or 0 for each in accounts], np.int64)
+    unsettled = np.array([(each.unsettled_profit or 0) - (each.charges or 0) for each in accounts], np.int64)
+    unrealised_profit = carried + mark_to_market
+    cash_to_receive = unrealised_profit + unsettled
     total_deposited = collateral + cash_to_receive
-    excess = max(total_deposited - requirement, 0)
-    spare_cash = cash - max(-cash_to_receive, 0)
-    return CustomerStanding(
-        requirement=requirement,
-        unrealised_profit=unrealised_profit,
-        cash_to_receive=cash_to_receive,
-        total_deposited=total_deposited,
-        total_deficit=max(requirement - total_deposited, 0),
-        cash_deficit=max(-spare_cash, 0),
-        withdrawable=min(excess, collateral),
-        withdrawable_cash=min(excess, max(spare_cash, 0)),
-        payable_profit=min(excess, max(unrealised_profit, 0)),
-    )
+    excess = np.maximum(total_deposited - requirement, 0)
+    spare_cash = cash - np.maximum(-cash_to_receive, 0)
+    return {
+        "requirement": requirement,
+        "unrealised_profit": unrealised_profit,
+        "cash_to_receive": cash_to_receive,
+        "total_deposited": total_deposited,
+        "total_deficit": np.maximum(requirement - total_deposited, 0),
+        "cash_deficit": np.maximum(-spare_cash, 0),
+        "withdrawable": np.minimum(excess, collateral),
+        "withdrawable_cash": np.minimum(excess, np.maximum(spare_cash, 0)),
+        "payable_profit": np.minimum(excess, np.maximum(unrealised_profit, 0)),
+    }
 
 
 def customer_events(report: Report) -> Iterator[CustomerMargin]:
+    return one_by_one(customer_tables(report))
+
+
+def customer_tables(report: Report) -> Iterator[EventTable[CustomerMargin]]:
     each, rules = report.figures, report.market.rulebook.calls
     resident_deadline = report.business_days_later(1, rules.daily_deadline)
     non_resident_deadline = report.business_days_later(rules.non_resident_business_days, rules.daily_deadline)
-    rows = np.flatnonzero(report.accounts.is_kind("customer"))
-    columns = (each.incomplete, each.requirement, each.mark_to_market, each.deposited, report.collateral.cash)
-    for row, incomplete, requirement, gain, collateral, cash in rows_of(rows, *(c[rows] for c in columns)):
-        account = report.accounts.accounts[row]
-        standing = customer_standing(account, requirement, gain, collateral, cash)
-        owes = not incomplete and (standing.total_deficit or standing.cash_deficit)
-        deadline = non_resident_deadline if account.non_resident else resident_deadline
-        yield CustomerMargin(
-            **report.heading("customer_margin", account.participant, account.name, incomplete=incomplete),
-            **(_UNKNOWN if incomplete else standing._asdict()),
-            account=account.name,
-            collateral=collateral,
-            cash=cash,
-            deadline=deadline if owes else None,
-        )
+    for rows in in_parts(np.flatnonzero(report.accounts.is_kind("customer"))):
+        accounts, incomplete = report.accounts_at(rows), each.incomplete[rows]
+        collateral, cash = each.deposited[rows], report.collateral.cash[rows]
+        standings = _standings(accounts, each.requirement[rows], each.mark_to_market[rows], collateral, cash)
+        owes = ~incomplete & ((standings["total_deficit"] > 0) | (standings["cash_deficit"] > 0))
+        columns = {name: all_known(amounts, incomplete) for name, amounts in standings.items()}
+        columns |= {"collateral": collateral.tolist(), "cash": cash.tolist()}
+        columns["deadline"] = [
+            (non_resident_deadline if account.non_resident else resident_deadline) if is_owing else None
+            for account, is_owing in zip(accounts, owes.tolist(), strict=True)
+        ]
+        yield report.table(CustomerMargin, accounts, incomplete, columns)

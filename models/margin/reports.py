@@ -1,14 +1,18 @@
-"""A run's columns as events, made one at a time so that a million never wait in memory."""
+"""A run's columns as events, made a few thousand at a time so that a million never wait in memory."""
 
 from collections.abc import Callable, Iterator
 from datetime import datetime, time
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from models.events import AccountMargin, CashSettlement, ParticipantMargin, event_id
+from models.accounts import Account
+from models.columns import Flags, Ints
+from models.events import AccountMargin, CashSettlement, Event, ParticipantMargin, event_id
+from models.events.base import event_ids
+from models.events.tables import EventTable, one_by_one
 from models.japan_time import at
 from models.margin.accounts import CLASSIFICATIONS, KINDS, AccountColumns
 from models.margin.collateral import CollateralColumns
@@ -17,6 +21,8 @@ from models.market import Market
 from models.rulebook import Cutoff
 
 _ROWS_AT_ONCE = 4096
+
+_Event = TypeVar("_Event", bound=Event)
 
 
 class Report(Struct, frozen=True):
@@ -41,6 +47,23 @@ class Report(Struct, frozen=True):
             "silent_sources": self.silent_sources,
         }
 
+    def accounts_at(self, rows: Ints) -> list[Account]:
+        return list(map(self.accounts.accounts.__getitem__, rows.tolist()))
+
+    def table(
+        self, model: type[_Event], accounts: list[Account], incomplete: Flags, columns: dict[str, list[Any]]
+    ) -> EventTable[_Event]:
+        """An event for each account, with the same heading."""
+        kind, names = model.model_fields["type"].default, [account.name for account in accounts]
+        own = {
+            "id": event_ids(self.market.day, kind, self.cutoff, names, revision=self.revision),
+            "participant": [account.participant for account in accounts],
+            "incomplete": incomplete.tolist(),
+            "account": names,
+        }
+        heading = self.heading(kind, "", incomplete=False)
+        return EventTable(model, {name: heading[name] for name in heading.keys() - own.keys()}, own | columns)
+
     def business_days_later(self, count: int, clock_time: time) -> datetime:
         return at(self.market.rulebook.calendar.next_business_day(self.market.day, count), clock_time)
 
@@ -49,6 +72,10 @@ def rows_of(*columns: NDArray[Any]) -> Iterator[tuple[Any, ...]]:
     """Plain Python values, converted a batch at a time."""
     for first in range(0, len(columns[0]), _ROWS_AT_ONCE):
         yield from zip(*(column[first : first + _ROWS_AT_ONCE].tolist() for column in columns), strict=True)
+
+
+def in_parts(rows: Ints) -> Iterator[Ints]:
+    return (rows[first : first + _ROWS_AT_ONCE] for first in range(0, len(rows), _ROWS_AT_ONCE))
 
 
 def participant_events(
@@ -75,33 +102,33 @@ def participant_events(
 
 
 def account_events(report: Report, missing: Callable[[int], dict[str, str]]) -> Iterator[AccountMargin]:
+    return one_by_one(account_tables(report, missing))
+
+
+def account_tables(
+    report: Report, missing: Callable[[int], dict[str, str]]
+) -> Iterator[EventTable[AccountMargin]]:
     each, unvalued = report.figures, report.collateral.unvalued
-    margins = rows_of(
-        each.risk, each.net_option_value, each.initial_margin, each.requirement, each.incomplete
-    )
-    others = rows_of(each.mark_to_market, each.unmarked, each.add_on, each.delivery_margin, each.deposited)
-    for row, (account, margin, other) in enumerate(
-        zip(report.accounts.accounts, margins, others, strict=True)
-    ):
-        risk, option_value, initial_margin, requirement, incomplete = margin
-        gain, unmarked, add_on, delivery_margin, deposited = other
-        if incomplete:
-            risk = option_value = initial_margin = requirement = None
-        yield AccountMargin(
-            **report.heading("account_margin", account.participant, account.name, incomplete=incomplete),
-            account=account.name,
-            kind=account.kind,
-            omnibus=account.omnibus,
-            risk=risk,
-            net_option_value=option_value,
-            initial_margin=initial_margin,
-            mark_to_market=None if unmarked else gain,
-            add_on=add_on,
-            delivery_margin=delivery_margin,
-            requirement=requirement,
-            deposited=deposited,
-            missing=missing(row) | unvalued.get(row, {}) if incomplete else {},
-        )
+    for rows in in_parts(np.arange(len(report.accounts))):
+        accounts, incomplete = report.accounts_at(rows), each.incomplete[rows]
+        columns = {
+            "kind": [account.kind for account in accounts],
+            "omnibus": [account.omnibus for account in accounts],
+            "risk": all_known(each.risk[rows], incomplete),
+            "net_option_value": all_known(each.net_option_value[rows], incomplete),
+            "initial_margin": all_known(each.initial_margin[rows], incomplete),
+            "mark_to_market": all_known(each.mark_to_market[rows], each.unmarked[rows]),
+            "add_on": each.add_on[rows].tolist(),
+            "delivery_margin": each.delivery_margin[rows].tolist(),
+            "requirement": all_known(each.requirement[rows], incomplete),
+            "deposited": each.deposited[rows].tolist(),
+        }
+        if incomplete.any():
+            columns["missing"] = [
+                missing(row) | unvalued.get(row, {}) if is_incomplete else {}
+                for row, is_incomplete in rows_of(rows, incomplete)
+            ]
+        yield report.table(AccountMargin, accounts, incomplete, columns)
 
 
 def cash_settlement_events(report: Report) -> Iterator[CashSettlement]:
@@ -129,3 +156,10 @@ def cash_settlement_events(report: Report) -> Iterator[CashSettlement]:
 
 def known(amount: int | np.int64, is_unknown: bool | np.bool_) -> int | None:
     return None if is_unknown else int(amount)
+
+
+def all_known(amounts: Ints, are_unknown: Flags) -> list[Any]:
+    values: list[int | None] = amounts.tolist()
+    for row in np.flatnonzero(are_unknown).tolist():
+        values[row] = None
+    return values

@@ -7,13 +7,14 @@ import numpy as np
 
 from models.columns import Flags, Ints
 from models.events import Event
+from models.events.tables import EventTable, one_by_one
 from models.margin.accounts import AccountColumns
 from models.margin.collateral import CollateralColumns
-from models.margin.customers import customer_events
+from models.margin.customers import customer_tables
 from models.margin.figures import AccountFigures, account_figures, participant_figures
 from models.margin.model import AccountRisk
 from models.margin.non_clearing import non_clearing_events
-from models.margin.reports import Report, account_events, cash_settlement_events, participant_events
+from models.margin.reports import Report, account_tables, cash_settlement_events, participant_events
 from models.margin.revisions import CallAmount
 from models.market import Market
 from models.rulebook import Cutoff
@@ -77,14 +78,20 @@ class Assessment:
         self, revision: int, silent_sources: tuple[str, ...], missing: Callable[[int], dict[str, str]]
     ) -> Iterator[Event]:
         """`missing` names what an incomplete account holds that cannot be margined."""
+        return one_by_one(self.tables(revision, silent_sources, missing))
+
+    def tables(
+        self, revision: int, silent_sources: tuple[str, ...], missing: Callable[[int], dict[str, str]]
+    ) -> Iterator[Event | EventTable[Event]]:
+        """The same events, with those that every account has in tables."""
         report = Report(
             self.market, self.cutoff, revision, silent_sources, self.accounts, self.figures, self.collateral
         )
         called = {self.accounts.accounts[call.account].participant for call in self.shortfalls()}
         yield from participant_events(report, self.participants, called)
-        yield from account_events(report, missing)
+        yield from account_tables(report, missing)
         if self.cutoff == "daily":
-            yield from customer_events(report)
+            yield from customer_tables(report)
             yield from non_clearing_events(report)
             yield from cash_settlement_events(report)
 

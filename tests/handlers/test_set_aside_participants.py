@@ -19,7 +19,7 @@ from marginwatch.simulation.days import simulate_days
 from marginwatch.simulation.plan import Plan
 from models.accounts import Account
 from models.errors import InputError
-from models.margin.reports import Report
+from models.events import AccountMargin
 from tests.support import poisons
 from tests.support.flows import (
     ACCOUNTS,
@@ -194,7 +194,7 @@ def test_details_that_fail_cost_no_call_and_no_other_participants_details(monkey
 
 
 def test_the_details_after_the_one_that_fails_are_still_published(monkeypatch):
-    poisons.failing(monkeypatch.setattr, Report, "heading", lambda *given: "A-CLIENT" in given)
+    poisons.failing(monkeypatch.setattr, AccountMargin, "__init__", lambda made: made.account == "A-CLIENT")
     day = FaultyReplay(FALL, heartbeat("11:03"))
     assert [each.account for each in day.all("account_margin")] == ["A-HOUSE", "B-HOUSE"]
     assert [subject for subject, _ in day.told()] == ["A"]
