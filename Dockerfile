@@ -14,5 +14,6 @@ COPY --from=build /opt/marginwatch /opt/marginwatch
 ENV PATH=/opt/marginwatch/bin:$PATH PYTHONUNBUFFERED=1
 USER marginwatch
 WORKDIR /home/marginwatch
+RUN python -m streams.warming
 ENTRYPOINT ["marginwatch"]
 CMD ["--help"]

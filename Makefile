@@ -49,6 +49,7 @@ $(BIN)/uv: | $(BIN)/pip
 	$(PIP) install uv
 
 $(VENV)/.runtime $(VENV)/.test $(VENV)/.bench: $(VENV)/.%: requirements/%.txt pyproject.toml | $(BIN)/pip
-	@echo "Installing $< into $(VENV) (once; about a minute)"
+	@echo "Installing $< into $(VENV) and compiling the inner loops (once; about two minutes)"
 	@$(PIP) install --no-compile --requirement $< --editable .
+	@$(BIN)/python -m streams.warming
 	@touch $@

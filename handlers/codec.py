@@ -1,7 +1,7 @@
 """The stored form of frames and machine state: a format version, then MessagePack, compressed if long."""
 
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cache, cached_property
 from typing import Any, Generic, TypeVar, get_args, get_origin
 from weakref import WeakValueDictionary
@@ -19,7 +19,6 @@ _PLAIN, _COMPRESSED = 0, 1
 _COMPRESSED_FROM_BYTES = 2048
 
 _Value = TypeVar("_Value")
-_EncodeHook = Callable[[Any], Any]
 
 _in_use: "WeakValueDictionary[tuple[str, Any], Packed[Any]]" = WeakValueDictionary()
 
@@ -49,7 +48,7 @@ class Packed(Generic[_Value]):
     def data(self) -> bytes:
         data = encode(self.value)
         self.__dict__["digest"] = digest = digest_of(data)
-        _in_use.setdefault((digest, self._kind), self)
+        _in_use[digest, self._kind] = self  # its maker has it decoded, and what is derived from it
         return data
 
     @cached_property
@@ -62,7 +61,7 @@ def digest_of(data: bytes) -> str:
 
 
 def encode(value: object) -> bytes:
-    return _encode(value, _inline)
+    return stored_form(msgpack.encode(value, enc_hook=_inline))
 
 
 def decode(data: bytes, kind: Any) -> Any:
@@ -71,6 +70,12 @@ def decode(data: bytes, kind: Any) -> Any:
 
 def encode_apart(value: object) -> tuple[bytes, dict[str, bytes]]:
     """Leaves each packed value out, and returns those by digest."""
+    body, parts = body_apart(value)
+    return stored_form(body), parts
+
+
+def body_apart(value: object) -> tuple[bytes, dict[str, bytes]]:
+    """The quick half of `encode_apart`, after which the value may change. `stored_form` does the rest."""
     parts: dict[str, bytes] = {}
 
     def by_digest(unknown: Any) -> Any:
@@ -79,7 +84,7 @@ def encode_apart(value: object) -> tuple[bytes, dict[str, bytes]]:
         parts[unknown.digest] = unknown.data
         return unknown.digest
 
-    return _encode(value, by_digest), parts
+    return msgpack.encode(value, enc_hook=by_digest), parts
 
 
 def decode_apart(data: bytes, parts: Mapping[str, bytes], kind: Any) -> Any:
@@ -89,8 +94,7 @@ def decode_apart(data: bytes, parts: Mapping[str, bytes], kind: Any) -> Any:
     return msgpack.decode(_body(data), type=kind, dec_hook=from_digest)
 
 
-def _encode(value: object, hook: _EncodeHook) -> bytes:
-    body = msgpack.encode(value, enc_hook=hook)
+def stored_form(body: bytes) -> bytes:
     if len(body) < _COMPRESSED_FROM_BYTES:
         return bytes((FORMAT_VERSION, _PLAIN)) + body
     return bytes((FORMAT_VERSION, _COMPRESSED)) + bytes(cramjam.zstd.compress(body, level=1))

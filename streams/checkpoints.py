@@ -11,7 +11,7 @@ from typing import Generic, TypeVar
 
 from msgspec import Struct
 
-from handlers.codec import decode, decode_apart, digest_of, encode, encode_apart
+from handlers.codec import body_apart, decode, decode_apart, digest_of, encode, stored_form
 from handlers.machines import Machine
 from streams.wire import Joiner, pieces_of
 
@@ -49,12 +49,27 @@ class Image(Struct, frozen=True):
 
     @classmethod
     def of(cls, state: ShardState[Machine]) -> "Image":
-        root, parts = encode_apart(state)
-        # Most checkpoints are then one record, and recovery reads every record that compaction has left.
-        if len(root) <= _LONGEST_ROOT_IN_MANIFEST_BYTES:
-            return cls(state.position, root, "", parts)
-        digest = digest_of(root)
-        return cls(state.position, b"", digest, parts | {digest: root})
+        return Draft(state).image()
+
+
+class Draft:
+    """A copy of the state, quickly taken. Compressing it takes longer, and the shard need not wait."""
+
+    def __init__(self, state: ShardState[Machine]) -> None:
+        self._position = state.position
+        body, self._parts = body_apart(state)
+        self._content: bytes | Image = body
+
+    def image(self) -> Image:
+        if isinstance(content := self._content, bytes):
+            root, position = stored_form(content), self._position
+            # Most checkpoints are then one record, and recovery reads every record that compaction has left.
+            if len(root) <= _LONGEST_ROOT_IN_MANIFEST_BYTES:
+                self._content = content = Image(position, root, "", self._parts)
+            else:
+                digest = digest_of(root)
+                self._content = content = Image(position, b"", digest, self._parts | {digest: root})
+        return content
 
 
 def newest_manifest(entries: Mapping[bytes, bytes]) -> Manifest | None:

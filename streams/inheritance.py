@@ -24,15 +24,20 @@ class Inheritance:
         self._fields: dict[tuple[str, ...], tuple[str, ...]] = {}  # so that events of a type share one
         self._unconfirmed_calls: dict[tuple[object, ...], set[str]] = defaultdict(set)
         self._alerted: set[str] = set()
+        self._days: set[object] = set()
 
     def add(self, published: bytes) -> None:
         with suppress(DecodeError, KeyError):
             event = _read(published)
             fields = tuple(name for name, value in event.items() if not isinstance(value, list | dict))
             self._figures[event["id"]] = self._fields.setdefault(fields, fields), _hashed(event, fields)
+            self._days.add(event.get("trading_day"))
             if event["type"] == "margin_call":
                 run = event["trading_day"], event["cutoff"], event["revision"], event["participant"]
                 self._unconfirmed_calls[run].add(event["id"])
+
+    def concerns(self, day: date) -> bool:
+        return day.isoformat() in self._days
 
     def sift(self, events: Iterable[Record]) -> Iterator[Record]:
         """Those that are new, and alerts about those that are not."""

@@ -5,11 +5,9 @@ Faust takes a few thousand records a second, so it must see batches, not message
 
 import asyncio
 import logging
-from bisect import bisect_left
 from collections.abc import AsyncIterator, Collection
 from contextlib import asynccontextmanager, suppress
 from functools import partial
-from operator import itemgetter
 from time import monotonic
 from typing import Any
 
@@ -17,7 +15,7 @@ from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 from aiokafka.errors import IllegalStateError
 from msgspec import structs
 
-from handlers.intake.records import InputRecord
+from handlers.intake.records import RecordBatch
 from handlers.intake.router import Router
 from handlers.intake.source import Source, Tolerances
 from handlers.output import Output
@@ -32,12 +30,12 @@ from streams.feed_watch import FeedWatch
 from streams.handover import require_own
 from streams.input_check import InputCheck
 from streams.log_reader import LogReader, log_reader
-from streams.publisher import DOUBTED_HEADER, Publisher
+from streams.publisher import Publisher
 from streams.settings import KafkaSettings
 from streams.silence import SilencePolicy
+from streams.whole_batches import as_columns, fetch_whole_batches
 
 _POLL_MS, _SECOND_POLL_MS = 100, 15
-_RECORDS_AT_ONCE = 40_000
 _COMMIT_INTERVAL_S = 0.25
 # Without a pause, a steady flow would make small frames faster than Faust takes them. A trickle or a
 # backlog needs none.
@@ -104,7 +102,7 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
                 self._delivery.cancel()
 
     async def _fetch(self) -> dict[TopicPartition, list[Any]]:
-        poll = partial(self._client.getmany, max_records=_RECORDS_AT_ONCE)
+        poll = self._client.getmany
         fetched: dict[TopicPartition, list[Any]] = await poll(timeout_ms=_POLL_MS)
         if _is_steady_flow(fetched):
             # The client fetched those as the last turn began. What came since would wait a turn more.
@@ -132,7 +130,8 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
             if is_commit_due:
                 await self._pass_markers()
             await self._clearance.note(self._sources, ends[self._commands])
-            await self._send(self._router.flush(self._sources.values(), ends[self._commands]))
+            out = self._router.flush(self._sources.values(), ends[self._commands])
+            await self._send(out, is_backlog=_count(fetched) >= _STEADY_FLOW_RECORDS.stop)
         if is_commit_due and self.is_ready:
             await self._tend()
 
@@ -153,38 +152,36 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
                 self._check.seek(partition, source.resume_position.offset)
                 source.resume_at(source.resume_position)
             elif records := fetched.get(partition):
-                doubted = {each.offset for each in records if each.headers and _is_doubted(each)}
                 clock_us = source.clock_us
-                values: list[InputRecord] = [
-                    (each.offset, each.value or b"", each.timestamp) for each in records
-                ]
-                self._router.read(source, self._after_skips(source, values, doubted), doubted)
+                self._router.read_batch(source, self._after_skips(source, as_columns(records)))
                 # One channel's messages must not hide that another has gone silent.
                 if source.clock_us > clock_us or not self._directory.days.last.declared(source.topic):
                     self._watch.note_activity(source)
             else:
-                self._after_skips(source, [], set())
+                self._after_skips(source, as_columns([]))
 
-    def _after_skips(
-        self, source: Source, records: list[InputRecord], doubted: set[int]
-    ) -> list[InputRecord]:
+    def _after_skips(self, source: Source, records: RecordBatch) -> RecordBatch:
         """Applies each of the directory's silences at its own offset. Gives the records still to read."""
         for skip in self._directory.skips:
             if skip.run_us > source.clock_us and skip.source == source.name:
-                before = bisect_left(records, skip.offset, key=itemgetter(0))
-                self._router.read(source, records[:before], doubted)
-                records = records[before:]
-                if records or source.offset >= skip.offset:
+                before, records = records.split_at(skip.offset)
+                self._router.read_batch(source, before)
+                if records.values or source.offset >= skip.offset:
                     self._router.skip(source, skip.run_us)
         return records
 
-    async def _send(self, out: Output) -> None:
+    async def _send(self, out: Output, *, is_backlog: bool) -> None:
         """One parcel is on its way while the next is made; never two, so none can overtake."""
         metrics.count_events(out.events)
-        if parcel := self._publisher.parcel(out.frames, out.events):
+        if out.frames or out.events:
             await self._delivered()
-            self._delivery = asyncio.create_task(self._publisher.send(parcel))
+            self._delivery = asyncio.create_task(self._deliver(out, is_backlog=is_backlog))
             await asyncio.sleep(0)
+
+    async def _deliver(self, out: Output, *, is_backlog: bool) -> None:
+        """Large frames are compressed in a thread, while the next are being made."""
+        make = partial(self._publisher.parcel, out.frames, out.events)
+        await self._publisher.send(await asyncio.to_thread(make) if is_backlog else make())
 
     async def _delivered(self) -> None:
         if self._delivery is not None:
@@ -252,12 +249,12 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
                 self._committed = bookmarks
 
 
-def _is_doubted(record: Any) -> bool:
-    return any(name == DOUBTED_HEADER for name, _ in record.headers)
-
-
 def _is_steady_flow(fetched: dict[TopicPartition, list[Any]]) -> bool:
-    return sum(map(len, fetched.values())) in _STEADY_FLOW_RECORDS
+    return _count(fetched) in _STEADY_FLOW_RECORDS
+
+
+def _count(fetched: dict[TopicPartition, list[Any]]) -> int:
+    return sum(map(len, fetched.values()))
 
 
 @asynccontextmanager
@@ -282,4 +279,5 @@ async def connected_intake(
         consumer(settings, **group) as client,
         log_reader(settings, layout.of(settings, topics.DIRECTORY, topics.COMMANDS)) as reader,
     ):
+        fetch_whole_batches(client)
         yield Intake(settings, layout, (client, bookmarks, reader), publisher, tolerances, silence, directory)

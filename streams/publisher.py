@@ -2,28 +2,33 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 from functools import partial
+from itertools import cycle
 
 from aiokafka import AIOKafkaProducer
+from aiokafka.producer.message_accumulator import BatchBuilder
 
 from handlers.codec import encode
 from handlers.frames import Frame
 from handlers.output import Stage, shard_of
 from models.errors import ServiceError
 from models.events import Alert, Record, event_id
+from models.events.tables import EncodedEvents
 from models.japan_time import JST
 from streams import topics
 from streams.admin import Layout
 from streams.directory_notes import NOTE_KEY, Note
 from streams.inheritance import Inheritance
 from streams.log_reader import OUTAGE_BORNE_S, through_outages
+from streams.ready_batches import ready_batches
 from streams.settings import KafkaSettings
 from streams.wire import PIECE_BYTES, as_records
 
 # Topic and partition -> keys and values, in order.
 Parcel = dict[tuple[str, int], list[tuple[bytes | None, bytes]]]
+Batches = dict[tuple[str, int], list[BatchBuilder]]
 
 DOUBTED_HEADER = "marginwatch-moves-no-clock"
 _LONGEST_NAME = 1000
@@ -34,8 +39,15 @@ class Doubted(bytes):
 
 
 class Publisher:
-    def __init__(self, client: AIOKafkaProducer, settings: KafkaSettings, layout: Layout) -> None:
-        self._client = client
+    def __init__(
+        self,
+        client: AIOKafkaProducer,
+        settings: KafkaSettings,
+        layout: Layout,
+        second: AIOKafkaProducer | None = None,
+    ) -> None:
+        """A producer waits for a broker's answer before it sends more. With a `second`, tables take turns."""
+        self._client, self._turns = client, cycle((second or client, client))
         self._settings = settings
         self.inheritance: Inheritance | None = None
         self._logs = set(map(settings.topic, topics.LOGS))
@@ -58,6 +70,18 @@ class Publisher:
             (topic, partitions), key = self._outputs[event.topic], event.key
             parcel[topic, shard_of(key, partitions)].append((key.encode(), text))
         return parcel
+
+    def batches(self, events: EncodedEvents) -> Batches:
+        """They are not sifted, so the inheritance must not concern their day."""
+        topic, partitions = self._outputs[events.topic]
+        batches: Batches = defaultdict(list)
+        for partition, batch in ready_batches(events, partitions):
+            batches[topic, partition].append(batch)
+        return batches
+
+    async def send_batches(self, batches: Batches) -> None:
+        if batches:
+            await send_batches(next(self._turns), batches)
 
     def notes(self, notes: Iterable[Note]) -> Parcel:
         return {(self._settings.topic(topics.DIRECTORY), 0): [(NOTE_KEY, encode(note)) for note in notes]}
@@ -83,14 +107,18 @@ def _too_large(record: Record) -> Alert:
 
 
 async def send_parcel(client: AIOKafkaProducer, parcel: Parcel) -> None:
-    if parcel:
-        await asyncio.gather(*(_send_in_order(client, *place, records) for place, records in parcel.items()))
+    """Whole batches cost a tenth of what single sends do."""
+    await send_batches(client, {place: in_batches(client, records) for place, records in parcel.items()})
 
 
-async def _send_in_order(
-    client: AIOKafkaProducer, topic: str, partition: int, records: list[tuple[bytes | None, bytes]]
+async def send_batches(
+    client: AIOKafkaProducer, batches: Mapping[tuple[str, int], Iterable[BatchBuilder]]
 ) -> None:
-    """Whole batches cost a tenth of what single sends do. None leaves before the one before has arrived."""
+    if batches:
+        await asyncio.gather(*(_send_in_order(client, *place, each) for place, each in batches.items()))
+
+
+def in_batches(client: AIOKafkaProducer, records: list[tuple[bytes | None, bytes]]) -> Iterator[BatchBuilder]:
     sent = 0
     while sent < len(records):
         batch = client.create_batch()
@@ -100,6 +128,14 @@ async def _send_in_order(
             if not batch.append(key=key, value=bytes(value), timestamp=None, headers=headers):
                 break
             sent += 1
+        yield batch
+
+
+async def _send_in_order(
+    client: AIOKafkaProducer, topic: str, partition: int, batches: Iterable[BatchBuilder]
+) -> None:
+    """None leaves before the one before has arrived."""
+    for batch in batches:
         arrival = await through_outages(partial(client.send_batch, batch, topic, partition=partition))
         try:
             async with asyncio.timeout(OUTAGE_BORNE_S):  # the client itself would try for ever

@@ -3,13 +3,14 @@
 import asyncio
 import logging
 from collections import deque
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from contextlib import aclosing, asynccontextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, islice
 from math import inf
 from time import monotonic, process_time, thread_time
+from typing import TypeVar
 
 from aiokafka import TopicPartition
 
@@ -21,22 +22,26 @@ from handlers.isolation.halting import NO_DAY, Halted
 from handlers.isolation.resuming import names_aside
 from handlers.machines import Machine
 from handlers.output import Output, Stage
+from handlers.withholding import TabledDetails
 from models.errors import ServiceError
 from models.events import Event, Record
+from models.events.tables import EncodedEvents
 from streams import metrics
-from streams.checkpoints import CheckpointWriter, Image, ShardState
+from streams.checkpoints import CheckpointWriter, Draft, Image, ShardState
 from streams.log_reader import LogReader
-from streams.publisher import Parcel, Publisher
+from streams.publisher import Batches, Parcel, Publisher
 from streams.recovery import Standstill, machine_in, step
 from streams.stopwatch import CutoffStopwatch
 from streams.workshop import Workshop
 
-_DETAILS_AT_ONCE = 500
+_DETAILS_AT_ONCE = 100  # about as much work as one table, so that the shards take equal turns
 _SHORTEST_SAVE_INTERVAL_S, _LONGEST_SAVE_INTERVAL_S = 1.0, 10.0
 _WORK_PER_SAVE = 200  # a worker has several shards, and each save holds all of them up
 _SAVED_BYTES_PER_S = 100_000  # recovery reads all that compaction has not yet removed
 _BURST_BYTES, _QUIET_S = 100_000, 0.1
 
+_Result = TypeVar("_Result")
+_Details = Iterator[Record | EncodedEvents]
 _log = logging.getLogger(__name__)
 
 
@@ -60,12 +65,12 @@ class ShardRunner:
         self.stage, self.log, self.state, self.writer = stage, log, state, writer
         self._lock = asyncio.Lock()
         self._services = services
-        self._details: deque[Iterator[Record] | Image] = deque()
+        self._details: deque[_Details | Image] = deque()
         self._has_details = asyncio.Event()
         self._imaged_position = self.saved_position = -1 if state.position else 0
         self._imaged_at, self._applied_at_idle_s = monotonic(), _idle_s()
         self._save_interval_s = _SHORTEST_SAVE_INTERVAL_S
-        self._burst_bytes = 0
+        self._burst_bytes = self._image_bytes = 0
         self._stopwatch = CutoffStopwatch(state.machine)
         self._guard = Guard(stage, log.partition, state.machine, rebuild)
         self._standstill: Standstill | None = None
@@ -121,20 +126,23 @@ class ShardRunner:
         is_due = at_once or is_burst_over or now - self._imaged_at >= self._save_interval_s
         if not is_due or self._imaged_position == self.state.position or self._details:
             return 0.0
+        workshop, kind = self._services.workshop, type(self.state.machine)
         async with self._turn():
-            image, cost_s = await self._services.workshop.run(partial(_timed_image, self.state))
+            draft, held_s = await workshop.run(partial(_timed, partial(attempt, partial(Draft, self.state))))
             self._imaged_position, self._imaged_at = self.state.position, monotonic()
-            await self._note_saving(image)
-            if isinstance(image, Fault):
+            await self._note_saving(draft)
+            if isinstance(draft, Fault):
                 self._burst_bytes, self._save_interval_s = 0, _LONGEST_SAVE_INTERVAL_S
-                return cost_s
-            self._guard.rebase(partial(machine_in, image, type(self.state.machine)), image.root_bytes)
+                return held_s
+            self._guard.rebase(lambda: machine_in(draft.image(), kind), self._image_bytes)
             if is_burst_over:
                 self._burst_bytes = 0
-            earned_s = max(cost_s * _WORK_PER_SAVE, image.root_bytes / _SAVED_BYTES_PER_S)
-            self._save_interval_s = min(max(_SHORTEST_SAVE_INTERVAL_S, earned_s), _LONGEST_SAVE_INTERVAL_S)
-            self._queue(image)
-        return cost_s
+        image, cost_s = await workshop.run(partial(_timed, draft.image))
+        self._image_bytes = image.root_bytes
+        earned_s = max((held_s + cost_s) * _WORK_PER_SAVE, image.root_bytes / _SAVED_BYTES_PER_S)
+        self._save_interval_s = min(max(_SHORTEST_SAVE_INTERVAL_S, earned_s), _LONGEST_SAVE_INTERVAL_S)
+        self._queue(image)
+        return held_s
 
     async def publish_details(self) -> None:
         """Runs until cancelled. A checkpoint takes its turn behind the details that it covers."""
@@ -146,8 +154,9 @@ class ShardRunner:
                 writer = self.writer
                 await writer.save(item)
                 self.saved_position = item.position if writer is self.writer else self.saved_position
-            elif parcel := await services.workshop.run(partial(self._next_details, item)):
-                await services.publisher.send(parcel)
+            elif any(made := await services.workshop.run(partial(self._next_details, item))):
+                await services.publisher.send(made[0])
+                await services.publisher.send_batches(made[1])
                 continue
             self._details.popleft()
             if not self._details:
@@ -187,17 +196,17 @@ class ShardRunner:
                     await self._tell(skipped.events)
                     return
 
-    async def _note_saving(self, image: Image | Fault) -> None:
+    async def _note_saving(self, draft: Draft | Fault) -> None:
         """The log still has what a checkpoint would, so calls go on meanwhile."""
         was_unsaved, self._unsaved_for = self._unsaved_for, None
-        if isinstance(image, Fault):
+        if isinstance(draft, Fault):
             subject = f"{self.stage}/{self.log.partition}"
             self._unsaved_for = detail = (
-                f"{subject} runs on, but its checkpoint cannot be made: {image}. "
+                f"{subject} runs on, but its checkpoint cannot be made: {draft}. "
                 "Start a mended release within the retention of its log"
             )
             if not was_unsaved:
-                self._guard.faults.append(image)
+                self._guard.faults.append(draft)
                 day = max(self.state.machine.days, default=NO_DAY)
                 await self._tell([alert_of(day, "shard_halted", subject, detail)])
         self._measure()
@@ -247,7 +256,7 @@ class ShardRunner:
             services.workshop.note_urgency()
         await services.publisher.send(parcel)
         if out.details:  # they end by saying that the run is wholly published
-            self._queue(chain.from_iterable(out.details))
+            self._queue(chain.from_iterable(map(self._as_published, out.details)))
         self._stopwatch.note(self.state.machine, stamp_ms)
 
     def _step(self, record: bytes, stamp_ms: int, is_hurried: bool) -> tuple[Output, Parcel]:
@@ -255,12 +264,27 @@ class ShardRunner:
         metrics.count_events(out.events)
         return out, self._services.publisher.parcel(out.frames, out.events)
 
-    def _next_details(self, details: Iterator[Record]) -> Parcel:
-        events = list(islice(details, _DETAILS_AT_ONCE))
-        metrics.count_events(events)
-        return self._services.publisher.parcel(events=events)
+    def _as_published(self, details: Iterable[Record]) -> Iterable[Record | EncodedEvents]:
+        """What an earlier release has published is sifted out event by event."""
+        inherited = self._services.publisher.inheritance
+        if isinstance(details, TabledDetails) and not (inherited and inherited.concerns(details.day)):
+            return details.encoded()
+        return details
 
-    def _queue(self, item: Iterator[Record] | Image) -> None:
+    def _next_details(self, details: _Details) -> tuple[Parcel, Batches]:
+        """Events up to and including the next table of them."""
+        publisher, events, encoded = self._services.publisher, [], None
+        for each in islice(details, _DETAILS_AT_ONCE):
+            if isinstance(each, EncodedEvents):
+                encoded = each
+                break
+            events.append(each)
+        metrics.count_events(events)
+        if encoded is not None:
+            metrics.EVENTS.labels(encoded.type).inc(len(encoded))
+        return publisher.parcel(events=events), publisher.batches(encoded) if encoded else {}
+
+    def _queue(self, item: _Details | Image) -> None:
         self._details.append(item)
         self._has_details.set()
 
@@ -270,6 +294,6 @@ def _idle_s() -> float:
     return monotonic() - process_time()
 
 
-def _timed_image(state: ShardState[Machine]) -> tuple[Image | Fault, float]:
+def _timed(work: Callable[[], _Result]) -> tuple[_Result, float]:
     begun = thread_time()
-    return attempt(partial(Image.of, state)), thread_time() - begun
+    return work(), thread_time() - begun

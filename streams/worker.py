@@ -10,7 +10,6 @@ from typing import Any
 
 from handlers.intake.source import Tolerances
 from models.errors import ServiceError
-from models.margin import warm_up
 from streams import keeper, topics
 from streams.admin import ensure_topics
 from streams.agents import Agents
@@ -28,6 +27,7 @@ from streams.shard_runner import Services
 from streams.silence import SilencePolicy
 from streams.tasks import cancel_until_done
 from streams.truncation import LogCheck
+from streams.warming import warm_up
 from streams.workshop import Workshop
 
 STUCK_AFTER_S = OUTAGE_BORNE_S + 60
@@ -126,9 +126,12 @@ async def connected_worker(
     async with AsyncExitStack() as stack:
         enter, workshop = stack.enter_async_context, Workshop()
         stack.callback(workshop.close)
-        publisher = Publisher(await enter(producer(settings)), settings, layout)
+        publisher = Publisher(
+            await enter(producer(settings)), settings, layout, await enter(producer(settings))
+        )
         services = Services(publisher, await enter(log_reader(settings, needed)), workshop)
         await services.reader.ends(needed)  # it must take no partition while any broker is out of its reach
+        await workshop.run(warm_up)  # nor while it would have to stop for the compiler
         admin = await enter(admin_client(settings))
         bookmarks = Bookmarks(admin, settings)
         directory = DirectoryFollower(settings, layout)
@@ -142,12 +145,8 @@ async def connected_worker(
         check = LogCheck(settings, services, directory)
         agents = Agents(settings, layout, services, check.vet)
 
-        async def keep_saving() -> None:
-            await workshop.run(warm_up)
-            await keeper.keep_saving(agents, services)
-
         chores: list[Chore] = [
-            keep_saving,
+            partial(keeper.keep_saving, agents, services),
             partial(keeper.keep_noting, agents, noter),
             partial(keeper.keep_nudging, agents, services, bookmarks, feeds),
             partial(keeper.keep_up, agents, services),

@@ -191,7 +191,7 @@ def spoil_the_books_checkpoints():
     def has_made_a_run(state):
         return any(getattr(day, "called", None) for day in state.machine.days.values())
 
-    poisons.failing(setattr, checkpoints, "encode_apart", has_made_a_run, OverflowError("too large"))
+    poisons.failing(setattr, checkpoints, "body_apart", has_made_a_run, OverflowError("too large"))
 
 
 async def test_a_checkpoint_that_cannot_be_encoded_is_alerted_and_stops_no_call(kafka, forks, day):

@@ -2,7 +2,7 @@
 
 import importlib
 
-from models.margin import warm_up
+from streams.warming import warm_up
 
 for name in ("worker", "feed", "events", "open_day", "notifier"):
     importlib.import_module(f"marginwatch.commands.{name}")

@@ -1,0 +1,13 @@
+"""Has every compiled loop of a worker ready. `python -m streams.warming` fills their cache beforehand."""
+
+from handlers import warming
+from streams import ready_batches
+
+
+def warm_up() -> None:
+    warming.warm_up()
+    ready_batches.warm_up()
+
+
+if __name__ == "__main__":
+    warm_up()
