@@ -1,13 +1,20 @@
 """`marginwatch live`."""
 
 import asyncio
+import os
+from contextlib import suppress
+from pathlib import Path
 
 import click
 
+from marginwatch.garbage import collect_rarely
 from marginwatch.observability.lifecycle import cancel_until_done, run_until_stopped
 from marginwatch.options import kafka_options, log_options
 from marginwatch.question_options import warn_at_option
 from streams.settings import KafkaSettings
+
+# It need hardly rest, since at this priority it gets only what a worker on the same machine leaves.
+_NICENESS, _REST_PER_WORK = 19, 0.1
 
 
 @click.command()
@@ -20,6 +27,7 @@ def command(warn_at: float, kafka: KafkaSettings) -> None:
     It works on a read-only copy of the books, so it cannot change or delay an official result. The dashboard
     does the same unless it is started with --no-live.
     """
+    _give_way()
     from marginwatch.desk import follow_kafka, publish_live
     from marginwatch.desk.printing import show_warnings
 
@@ -29,7 +37,7 @@ def command(warn_at: float, kafka: KafkaSettings) -> None:
             async def publish() -> None:
                 await desk.caught_up()
                 click.echo(f"ready: warning at {warn_at:.0%} of collateral")
-                await publish_live(desk, kafka, warn_at, show_warnings)
+                await publish_live(desk, kafka, warn_at, show_warnings, _REST_PER_WORK)
 
             publishing = asyncio.create_task(publish())
             publishing.add_done_callback(lambda _: stop.set())
@@ -40,4 +48,14 @@ def command(warn_at: float, kafka: KafkaSettings) -> None:
             if not publishing.cancelled():
                 publishing.result()
 
+    collect_rarely()
     run_until_stopped(serve)
+
+
+def _give_way() -> None:
+    """Before any thread is started, for each has a priority of its own."""
+    os.nice(_NICENESS)
+    # Linux shares the processors among sessions first. One that a shell leads is not ours to slow.
+    if os.getsid(0) == os.getpid():
+        with suppress(OSError):
+            Path("/proc/self/autogroup").write_text(str(_NICENESS))

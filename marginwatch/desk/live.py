@@ -21,8 +21,9 @@ async def publish_live(
     kafka: KafkaSettings,
     warn_at: float = DEFAULT_WARNING_LEVEL,
     on_published: Callable[[list[Projected]], None] = lambda _: None,
+    rest_per_work: float = _REST_PER_WORK,
 ) -> None:
-    """Runs until it is cancelled."""
+    """Runs until it is cancelled. A long round is followed by a longer rest, for others' work to be done."""
     await desk.caught_up()
     task = asyncio.current_task()
     assert task is not None
@@ -44,6 +45,5 @@ async def publish_live(
             await asyncio.gather(*sends)
             on_published(records)
             busy_s = time.monotonic() - began_s
-            # A round that takes long is followed by a longer rest: official work may share the machine.
-            await asyncio.sleep(max(PERIOD_S - busy_s, _REST_PER_WORK * busy_s))
+            await asyncio.sleep(max(PERIOD_S - busy_s, rest_per_work * busy_s))
     raise asyncio.CancelledError
