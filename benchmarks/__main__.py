@@ -23,6 +23,7 @@ from benchmarks import (
     span,
     stress,
     takeover,
+    uneven,
     var,
     workers,
 )
@@ -39,6 +40,7 @@ USUAL: dict[str, Benchmark] = {
     "span": span.measure,
     "cutoff": cutoff.measure,
     "var": var.measure,
+    "uneven": uneven.measure,
     "jpx": jpx.measure,
     "breach": breach.measure,
     "workers": workers.measure,

@@ -1,21 +1,19 @@
 """A board of JPX's size: importing its file, and pricing it at a cut-off."""
 
-import json
 import subprocess
-import sys
-from collections.abc import Iterator
-from datetime import time
 from statistics import median
 
 from benchmarks.board import FILE_DAY, board
+from benchmarks.board_day import board_lines, import_command
 from benchmarks.lab import Figures, Lab, note, require, seconds_of, summary
+from benchmarks.morning import lines_until
 from handlers.engine import Engine
 from handlers.markets import market_of
 from marginwatch.files.day_folder import read_day_folder
+from marginwatch.simulation.messages import heartbeat
 from models.candidates import SealedCandidates
 from models.day import StartOfDay
 from models.fitting import agreement
-from models.japan_time import MINUTE_US, at_us, from_us
 from models.market import Market
 from models.pricing.options import implied_volatility, option_value
 from models.pricing.terms import option_terms
@@ -23,15 +21,13 @@ from models.settlement import settle
 from models.valuation import Valuation
 from tests.support.jpx_files import write_file
 
-_MORNING_MINUTES = 120
-_UNQUOTED_EVERY = 3
 _PRICINGS_A_ROUND = 3
 
 
 async def measure(lab: Lab) -> Figures:
     lines, folder = board(lab.sizes.board_contracts), lab.folder / "day"
     file = write_file(lab.folder, FILE_DAY, lines)
-    command = [sys.executable, "-m", "marginwatch", "import-jpx", str(file), "--out", str(folder)]
+    command = import_command(file, folder)
     import_s, read_s = [], []
     for _ in range(lab.sizes.rounds):
         import_s.append(seconds_of(lambda: subprocess.run(command, check=True, capture_output=True)))
@@ -67,28 +63,10 @@ def _quoted_morning(start: StartOfDay) -> tuple[Market, SealedCandidates]:
     day = engine.machines.settlement.days[start.market.trading_day]
     assert day.start is not None
     market = market_of(day.start.reference)
-    events = engine.feed([json.dumps(message).encode() for message in _messages(market)])
+    cutoff_us = market.timetable.run_us("intraday")
+    events = engine.feed([*lines_until(cutoff_us, board_lines(market)), heartbeat(cutoff_us)[1]])
     require(not any(event.type in ("rejected", "late") for event in events), "a message did not count")
     return market, day.candidates("intraday")
-
-
-def _messages(market: Market) -> Iterator[dict[str, object]]:
-    """Every underlying prints each minute. Two options in three are quoted, each in a minute of its own."""
-    opens_us = at_us(market.day, time(9))
-    futures = [each.instrument for each in market.contracts if not each.is_option]
-    options = [each.instrument for each in market.contracts if each.is_option]
-    del options[::_UNQUOTED_EVERY]
-    for minute in range(_MORNING_MINUTES):
-        stamp = {"time": from_us(opens_us + minute * MINUTE_US).isoformat(), "seq": minute + 1}
-        for group, row in market.reference.parameters.items():
-            yield stamp | {"type": "index", "index": group, "value": str(row.previous_close)}
-        for each in futures:
-            price = str(each.previous_settlement)
-            yield stamp | {"type": "trade", "instrument": each.name, "price": price, "quantity": 1}
-        for each in options[minute::_MORNING_MINUTES]:
-            price = str(each.previous_settlement)
-            yield stamp | {"type": "quote", "seq": 1, "instrument": each.name, "bid": price, "ask": price}
-    yield {"type": "heartbeat", "time": from_us(market.timetable.run_us("intraday")).isoformat()}
 
 
 def _formulas_alone(market: Market, valuation: Valuation) -> None:

@@ -27,8 +27,8 @@ class Sizes:
     prints: int = 2_000_000
     quix_prints: int = 300_000
     faust_prints: int = 20_000
-    prints_per_s: int = 20_000
-    breaches: int = 300
+    prints_per_s: int = 50_000
+    breaches: int = 200
     long_feed_steps: int = 5
     scale_accounts: tuple[int, ...] = (10_000, 100_000, 1_000_000)
     board_contracts: int = 44_000

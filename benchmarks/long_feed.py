@@ -1,7 +1,7 @@
 """A worker's memory, and the size of its checkpoints, against the number of an exchange's prints."""
 
 from benchmarks.lab import Figures, Lab, note
-from benchmarks.prints import Channel, Prints, Sent, Stream, last_of, require_saved
+from benchmarks.prints import ExchangePrints, Sent, Stream, last_of, require_saved
 from benchmarks.processes import running_worker
 from benchmarks.service import connected_service
 from handlers.codec import encode
@@ -12,14 +12,13 @@ from streams.publisher import send_parcel
 
 async def measure(lab: Lab) -> Figures:
     start = simulate_day(Plan(instruments=lab.sizes.instruments, prints=0)).start
-    feed, step, steps = Prints(start.market), lab.sizes.prints // 2, []
-    channel = Channel()
+    feed, step, steps = ExchangePrints(start.market, refs=True), lab.sizes.prints // 2, []
     last: dict[Stream, Sent] = {}
     async with connected_service(lab.fresh_kafka()) as service, running_worker(lab, service.kafka) as worker:
         await service.open_day(start)
         await worker.doing(service.until_idle())
         for number in range(1, lab.sizes.long_feed_steps + 1):
-            prints = list(channel.send(feed.take(step)))
+            prints = feed.take(step)
             last |= last_of(prints)
             await send_parcel(service.sender, feed.parcel(prints, service.kafka))
             await worker.doing(service.until_durable())

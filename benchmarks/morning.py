@@ -1,5 +1,7 @@
 """A simulated day up to 11:00, and that run's arithmetic with nothing around it."""
 
+from collections.abc import Iterable
+from datetime import date
 from itertools import takewhile
 
 from msgspec import structs
@@ -9,31 +11,41 @@ from handlers.books.runs import assessed, margin_run
 from handlers.engine import Engine
 from marginwatch.simulation.days import SimulatedDay, simulate_day
 from marginwatch.simulation.messages import heartbeat
-from marginwatch.simulation.plan import CRASH_DAY, Plan
+from marginwatch.simulation.plan import Plan
 from models.day import StartOfDay
 from models.events import MarginCall
 from models.japan_time import to_us
 from models.margin import Assessment, margin_model
 from models.parsing import parse_message
 from models.reference import MarginMethod
-from models.rulebook import load_rulebook
+from models.rulebook import Cutoff, load_rulebook
 from models.settlement import settle
 from models.timetable import Timetable
 
-CUTOFF_US = Timetable(CRASH_DAY, load_rulebook(CRASH_DAY), {"NK225F"}).run_us("intraday")
-
 
 def large_day(accounts: int, instruments: int, method: MarginMethod = "span") -> SimulatedDay:
-    """House accounts start with no deposit, so that every participant is called, on every shard."""
+    """The simulated crash day."""
     day = simulate_day(Plan(1, accounts, POSITIONS_PER_ACCOUNT, instruments, 10 * instruments, method))
-    books = day.start.books
+    return SimulatedDay(with_empty_houses(day.start), day.message_count, day.messages)
+
+
+def with_empty_houses(start: StartOfDay) -> StartOfDay:
+    """House accounts start with no deposit, so that every participant is called, on every shard."""
+    books = start.books
     rows = [structs.replace(each, deposited=0) if each.kind == "house" else each for each in books.accounts]
-    start = StartOfDay(day.start.market, structs.replace(books, accounts=rows))
-    return SimulatedDay(start, day.message_count, day.messages)
+    return StartOfDay(start.market, structs.replace(books, accounts=rows))
+
+
+def run_us(day: date, cutoff: Cutoff) -> int:
+    return Timetable(day, load_rulebook(day), {"NK225F"}).run_us(cutoff)
 
 
 def lines_to_cutoff(day: SimulatedDay) -> list[bytes]:
-    return list(takewhile(lambda line: to_us(parse_message(line).time) <= CUTOFF_US, day.messages()))
+    return lines_until(run_us(day.start.market.trading_day, "intraday"), day.messages())
+
+
+def lines_until(last_us: int, lines: Iterable[bytes]) -> list[bytes]:
+    return list(takewhile(lambda line: to_us(parse_message(line).time) <= last_us, lines))
 
 
 class Morning:
@@ -41,14 +53,16 @@ class Morning:
 
     def __init__(self, day: SimulatedDay) -> None:
         self.start, self.lines = day.start, lines_to_cutoff(day)
+        today = day.start.market.trading_day
+        self.cutoff_us = run_us(today, "intraday")
         self.engine = engine = Engine()
         list(engine.open_day(self.start))
-        events = engine.feed([*self.lines, heartbeat(CUTOFF_US)[1]])
+        events = engine.feed([*self.lines, heartbeat(self.cutoff_us)[1]])
         self.calls = {event.to_json() for event in events if isinstance(event, MarginCall)}
-        books = engine.machines.books[0].days[CRASH_DAY]
+        books = engine.machines.books[0].days[today]
         run = margin_run(books, books.runs[0])
         self.standing, self.market, self.valuation = run.standing, run.model.market, run.model.valuation
-        self._candidates = engine.machines.settlement.days[CRASH_DAY].candidates("intraday")
+        self._candidates = engine.machines.settlement.days[today].candidates("intraday")
 
     def arithmetic(self) -> Assessment:
         """Prices every instrument and margins every account, from columns that are already in memory."""

@@ -1,20 +1,19 @@
-"""A calm feed: half trades and half quotes, spread evenly over every instrument, one to a record."""
+"""Two calm feeds, a plain one and an exchange's: half trades and half quotes, one to a record."""
 
-import itertools
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from datetime import time
 from typing import NamedTuple
 
 import numpy as np
 from aiokafka.partitioner import murmur2
-from msgspec import json
 
 from benchmarks.lab import require
 from benchmarks.service import Service
 from handlers.market.shard import MarketShard
 from handlers.rows import DAILY_SLOT
 from marginwatch.simulation.sessions import stamps
+from models.columns import Floats, Ints
 from models.japan_time import at_us
 from models.prices import UNITS_PER_YEN
 from models.reference import MarketReference
@@ -22,9 +21,10 @@ from streams import topics
 from streams.publisher import Parcel
 from streams.settings import KafkaSettings
 
-_TOPICS = {"trade": topics.TRADES, "quote": topics.QUOTES}
+CANCEL = "trade_cancel"
+_TOPICS = {"trade": topics.TRADES, CANCEL: topics.TRADES, "quote": topics.QUOTES}
 _SPACING_US = 50
-_TRADES_A_CANCEL, _PRINTS_A_REPEAT = 1000, 100
+_TRADES_A_CANCEL, _PRINTS_A_REPEAT = 500, 100
 
 Stream = tuple[str, str]  # type, instrument
 
@@ -34,33 +34,32 @@ class Sent(NamedTuple):
     seq: int
     yen: int  # a trade's price or a quote's bid; the ask is one more
     line: bytes
-    place: int = 0  # among its stream's prints, from 1, where that is not its seq
+    place: int  # among its stream's prints that stand, from 1
 
 
 class Prints:
-    """Made on demand, and always the same."""
+    """The plain feed: spread evenly over the instruments, and numbered for each. It is always the same."""
 
-    def __init__(self, market: MarketReference) -> None:
-        self.now_us = at_us(market.trading_day, time(9))
-        self._streams = [(kind, row.name) for row in market.instruments for kind in _TOPICS]
+    def __init__(self, market: MarketReference, spacing_us: int = _SPACING_US) -> None:
+        self.now_us, self._spacing_us = at_us(market.trading_day, time(9)), spacing_us
+        futures_first = sorted(market.instruments, key=lambda row: row.strike is not None)
+        self._streams = [(kind, row.name) for row in futures_first for kind in ("trade", "quote")]
         self._previous = {row.name: int(row.previous_settlement or 0) for row in market.instruments}
         self._hashes = {name: murmur2(name.encode()) & 0x7FFFFFFF for name in self._previous}
-        self._seqs: Counter[Stream] = Counter()
+        self._counts: Counter[Stream] = Counter()
         self._random = np.random.default_rng(1)
+        self._weights: Floats | None = None
 
     def take(self, count: int) -> list[Sent]:
-        moments_us = self.now_us + _SPACING_US * np.arange(1, count + 1)
+        moments_us = self.now_us + self._spacing_us * np.arange(1, count + 1)
         self.now_us = int(moments_us[-1])
-        picks = self._random.integers(len(self._streams), size=count).tolist()
+        picks = self._random.choice(len(self._streams), count, p=self._weights).tolist()
         moves = self._random.integers(1, 20, count).tolist()
-        prints = []
-        for stamp, pick, move in zip(stamps(moments_us), picks, moves, strict=True):
-            kind, name = stream = self._streams[pick]
-            seq = self._seqs[stream] = self._seqs[stream] + 1
-            yen = self._previous[name] + move
-            rest = f'"price":{yen},"quantity":1' if kind == "trade" else f'"bid":{yen},"ask":{yen + 1}'
-            line = f'{{"type":"{kind}","time":"{stamp}","instrument":"{name}","seq":{seq},{rest}}}'
-            prints.append(Sent(stream, seq, yen, line.encode()))
+        prints: list[Sent] = []
+        for stamp, pick, move in zip(self._stamps(moments_us), picks, moves, strict=True):
+            stream = self._streams[pick]
+            place = self._counts[stream] = self._counts[stream] + 1
+            prints += self._sent(stream, place, stamp, self._previous[stream[1]] + move)
         return prints
 
     def parcel(self, prints: Iterable[Sent], kafka: KafkaSettings) -> Parcel:
@@ -71,32 +70,59 @@ class Prints:
             parcel[names[kind], self._hashes[name] % kafka.partitions].append((name.encode(), line))
         return parcel
 
+    def _stamps(self, moments_us: Ints) -> list[str]:
+        return stamps(moments_us)
 
-class Channel:
-    """Sends prints as an exchange would: one count for all, refs, repeats, and cancelled trades."""
+    def _sent(self, stream: Stream, place: int, stamp: str, yen: int) -> list[Sent]:
+        return [Sent(stream, place, yen, _line(stream, stamp, place, _terms(stream, yen)), place)]
 
-    def __init__(self) -> None:
-        self._seqs, self._trades = itertools.count(1), itertools.count(1)
 
-    def send(self, prints: Iterable[Sent]) -> Iterator[Sent]:
-        for sent in prints:
-            fields = json.decode(sent.line) | {"channel": "A"}
-            if sent.stream[0] == "trade" and next(self._trades) % _TRADES_A_CANCEL == 0:
-                cancelled = self._numbered(sent, fields | {"quantity": 7})
-                yield cancelled
-                yield self._numbered(sent, fields | {"type": "trade_cancel", "cancels": cancelled.seq})
-            sent = self._numbered(sent, fields)
-            yield from [sent] * (1 + (sent.seq % _PRINTS_A_REPEAT == 0))
+class ExchangePrints(Prints):
+    """An exchange's feed: one count for the whole channel, nanoseconds, and two fields of the gateway's own.
 
-    def _numbered(self, sent: Sent, fields: dict[str, object]) -> Sent:
-        seq = next(self._seqs)
-        return Sent(
-            sent.stream, seq, sent.yen, json.encode(fields | {"seq": seq, "ref": f"T{seq}"}), sent.seq
-        )
+    The nth contract has 1/n of the first's prints. One print in 100 comes twice, and one in 1,000 is a trade
+    that is then cancelled.
+    """
+
+    def __init__(self, market: MarketReference, spacing_us: int = _SPACING_US, *, refs: bool = False) -> None:
+        super().__init__(market, spacing_us)
+        weights = np.repeat(1 / np.arange(1, len(market.instruments) + 1), 2)
+        self._weights, self._has_refs = weights / weights.sum(), refs
+        self._seq, self._trades = 0, 0
+
+    def _stamps(self, moments_us: Ints) -> list[str]:
+        moments_ns = moments_us * 1000 + self._random.integers(1000, size=len(moments_us))
+        in_japan = moments_ns.astype("datetime64[ns]") + np.timedelta64(9, "h")
+        return [f"{text}+09:00" for text in np.datetime_as_string(in_japan).tolist()]
+
+    def _sent(self, stream: Stream, place: int, stamp: str, yen: int) -> list[Sent]:
+        sent = []
+        self._trades += stream[0] == "trade"
+        if stream[0] == "trade" and self._trades % _TRADES_A_CANCEL == 0:
+            sent.append(self._numbered(stream, place, stamp, yen, f'"price":{yen},"quantity":7'))
+            sent.append(self._numbered((CANCEL, stream[1]), 0, stamp, 0, f'"cancels":{self._seq}'))
+        last = self._numbered(stream, place, stamp, yen, _terms(stream, yen))
+        return sent + [last] * (1 + (last.seq % _PRINTS_A_REPEAT == 0))
+
+    def _numbered(self, stream: Stream, place: int, stamp: str, yen: int, terms: str) -> Sent:
+        self._seq = seq = self._seq + 1
+        terms += f',"channel":"A","venue":"XOSE","gateway_ns":{self.now_us * 1000 + seq}'
+        terms += f',"ref":"T{seq}"' if self._has_refs else ""
+        return Sent(stream, seq, yen, _line(stream, stamp, seq, terms), place)
+
+
+def _terms(stream: Stream, yen: int) -> str:
+    return f'"price":{yen},"quantity":1' if stream[0] == "trade" else f'"bid":{yen},"ask":{yen + 1}'
+
+
+def _line(stream: Stream, stamp: str, seq: int, terms: str) -> bytes:
+    return (
+        f'{{"type":"{stream[0]}","time":"{stamp}","instrument":"{stream[1]}","seq":{seq},{terms}}}'.encode()
+    )
 
 
 def last_of(prints: Iterable[Sent]) -> dict[Stream, Sent]:
-    return {sent.stream: sent for sent in prints}
+    return {sent.stream: sent for sent in prints if sent.stream[0] != CANCEL}
 
 
 async def require_saved(service: Service, last: dict[Stream, Sent]) -> None:
@@ -108,7 +134,7 @@ async def require_saved(service: Service, last: dict[Stream, Sent]) -> None:
         for name, seen in day.candidates(DAILY_SLOT).instruments.items():
             if seen.last_trade:
                 sent = last["trade", name]
-                require(seen.volume == (sent.place or sent.seq), f"the volume of {name}")
+                require(seen.volume == sent.place, f"the volume of {name}")
                 saved["trade", name] = seen.last_trade.seq, seen.last_trade.units // UNITS_PER_YEN
             if seen.mid:
                 saved["quote", name] = seen.mid.seq, seen.mid.units // UNITS_PER_YEN // 2

@@ -15,11 +15,16 @@ from benchmarks.lab import Figures, Sizes
 
 FORMAT_VERSION = 1
 LEAST_RATIOS = {
+    "ingest_vs_streams": 1.5,
+    "ingest_vs_streams_plain": 1.5,
+    "ingest_exchange_vs_plain": 0.8,
     "ingest_vs_faust": 20,
     "ingest_vs_quix": 1.5,
     "ingest_vs_bare": 0.3,
     "span_vs_marginism": 100,
     "cutoff_vs_kernel": 0.25,
+    "var_vs_numpy": 4,
+    "details_vs_calls": 0.25,
 }
 _PACKAGES = ("faust-streaming", "aiokafka", "quixstreams", "marginism", "pydantic", "numpy", "numba")
 
@@ -44,7 +49,7 @@ class Report:
     def show_ratios(self) -> None:
         for name, ratio in self._ratios.items():
             verdict = "holds" if ratio >= LEAST_RATIOS[name] else "IS SHORT"
-            click.echo(f"{name:<18} {ratio:8.2f}   at least {LEAST_RATIOS[name]:<5g} {verdict}")
+            click.echo(f"{name:<24} {ratio:8.2f}   at least {LEAST_RATIOS[name]:<5g} {verdict}")
         click.echo(f"The figures are in {self._path}")
 
 

@@ -2,31 +2,34 @@
 
 import shutil
 from collections import Counter
-from datetime import time
 from pathlib import Path
 from time import monotonic
 
 import msgspec
 
+from benchmarks.board_day import BOARD_DAY, FALL, board_day
 from benchmarks.cutoff import seconds_to_calls
 from benchmarks.lab import Figures, Lab, note, require
-from benchmarks.morning import large_day, lines_to_cutoff
+from benchmarks.morning import lines_to_cutoff, run_us
 from benchmarks.processes import Process, running_worker
 from benchmarks.service import Service, connected_service
-from marginwatch.simulation.plan import CRASH_DAY
 from models.events import AccountMargin
-from models.japan_time import at_us
 from models.reference import MarginMethod
+from streams import topics
+from streams.clients import consumer
 from streams.settings import KafkaSettings
 from streams.waiting import until_published
 
-_EVENING_US = at_us(CRASH_DAY, time(16, 5))
+_CALLS, _DETAILS = "cut-off, to the last call", "cut-off, to the last account"
+_CUTOFF_US, _EVENING_US = run_us(BOARD_DAY, "intraday"), run_us(BOARD_DAY, "daily")
 
 
 async def measure(lab: Lab) -> Figures:
     cases: list[tuple[MarginMethod, int]] = [("span", count) for count in lab.sizes.scale_accounts]
     cases.insert(-1, ("var", lab.sizes.accounts))
-    return {f"{method} {count}": await _one_size(lab, method, count) for method, count in cases}
+    figures = {f"{method} {count}": await _one_size(lab, method, count) for method, count in cases}
+    *_, largest = figures.values()
+    return figures | {"details_vs_calls": largest[_CALLS]["seconds"] / largest[_DETAILS]["seconds"]}
 
 
 async def _one_size(lab: Lab, method: MarginMethod, accounts: int) -> Figures:
@@ -36,7 +39,7 @@ async def _one_size(lab: Lab, method: MarginMethod, accounts: int) -> Figures:
         figures[step] = {"seconds": seconds, "peak_mb": process.peak_mb}
         note(f"{method}, {accounts:,} accounts, {step}: {seconds:.2f} s, {process.peak_mb:,.0f} MB")
 
-    day, folder = large_day(accounts, lab.sizes.instruments, method), lab.folder / "case"
+    day, folder = board_day(lab.sizes.board_contracts, accounts, method, FALL), lab.folder / "case"
     day.write(folder / "day")
     lines = lines_to_cutoff(day)
     del day
@@ -48,10 +51,13 @@ async def _one_size(lab: Lab, method: MarginMethod, accounts: int) -> Figures:
         await service.feed(lines)
         async with running_worker(lab, kafka) as worker:
             await worker.doing(service.until_idle())
-            began_s = monotonic()
-            record("cut-off, to the last call", await worker.doing(seconds_to_calls(service, calls)), worker)
-            await worker.doing(until_published(kafka, service.layout, CRASH_DAY, "intraday"))
-            record("cut-off, to the last account", monotonic() - began_s, worker)
+            calls_s = await worker.doing(seconds_to_calls(service, _CUTOFF_US, calls))
+            began_s = monotonic() - calls_s
+            record(_CALLS, calls_s, worker)
+            await worker.doing(_until_accounts_are_out(service))
+            record(_DETAILS, monotonic() - began_s, worker)
+            await worker.doing(until_published(kafka, service.layout, BOARD_DAY, "intraday"))
+            record("cut-off, to the last price too", monotonic() - began_s, worker)
             await worker.doing(service.until_idle())
             worker.stop()  # after a kill, Kafka would first wait out the session
         async with running_worker(lab, kafka) as worker:
@@ -59,12 +65,23 @@ async def _one_size(lab: Lab, method: MarginMethod, accounts: int) -> Figures:
             # Books are unpacked when first needed, so this shows the rest of what a recovery costs.
             began_s = monotonic()
             await service.send_heartbeat(_EVENING_US)
-            await worker.doing(until_published(kafka, service.layout, CRASH_DAY, "daily"))
-            record("then the daily run, to the last account", monotonic() - began_s, worker)
+            await worker.doing(until_published(kafka, service.layout, BOARD_DAY, "daily"))
+            record("then the emergency and daily runs, to their last event", monotonic() - began_s, worker)
         margined = await _margined(service)
         require(margined["intraday"] == margined["daily"] == accounts, f"the margins published: {margined}")
     shutil.rmtree(folder)
     return figures
+
+
+async def _until_accounts_are_out(service: Service) -> None:
+    """A books shard reports a run once Kafka has the last of its margins."""
+    awaited = {f"books/{number}" for number in range(service.layout.shards("books"))}
+    async with consumer(service.kafka) as client:
+        client.assign(service.layout.of(service.kafka, topics.STATUS))
+        while awaited:
+            said = msgspec.json.decode((await client.getone()).value)
+            if said["type"] == "progress" and said["step"] == "intraday":
+                awaited.discard(said["shard"])
 
 
 async def _command(lab: Lab, kafka: KafkaSettings, *arguments: str | Path) -> tuple[float, Process]:

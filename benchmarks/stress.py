@@ -123,7 +123,7 @@ async def _calls_s(lab: Lab, morning: Morning, *, is_stressed: bool) -> float:
             )
             await asyncio.sleep(1)
             try:
-                return await worker.doing(seconds_to_calls(service, morning.calls))
+                return await worker.doing(seconds_to_calls(service, morning.cutoff_us, morning.calls))
             finally:
                 stressing.cancel()
                 with suppress(asyncio.CancelledError):

@@ -51,7 +51,7 @@ async def _run(lab: Lab, morning: Morning, victim: int | None) -> tuple[float, f
             await service.feed(morning.lines)
             await workers[0].doing(workers[1].doing(service.until_idle()))
             if victim is None:
-                return 0, await workers[0].doing(seconds_to_calls(service, morning.calls))
+                return 0, await workers[0].doing(seconds_to_calls(service, morning.cutoff_us, morning.calls))
             return await _after_kill(service, morning, workers.pop(victim), workers[0])
 
 
@@ -69,7 +69,7 @@ async def _after_kill(
         await survivor.until(lambda: _hold_all(service, [survivor]))
         return monotonic() - killed_s[0]
 
-    calls = survivor.doing(seconds_to_calls(service, morning.calls, beforehand=kill))
+    calls = survivor.doing(seconds_to_calls(service, morning.cutoff_us, morning.calls, beforehand=kill))
     return await asyncio.gather(recovery(), calls)
 
 

@@ -2,7 +2,9 @@
 
 from math import ceil
 from statistics import median
+from unittest.mock import patch
 
+import numba
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
@@ -17,6 +19,7 @@ from models.market import Market
 from models.valuation import Valuation
 
 _PLAIN_ACCOUNTS_AT_ONCE = 1000
+_RUNS_A_ROUND = 3
 
 
 async def measure(lab: Lab) -> Figures:
@@ -36,14 +39,15 @@ async def measure(lab: Lab) -> Figures:
         "VaR differs from plain numpy's by over a yen",
     )
     ours, plain = [], []
-    for _ in range(lab.sizes.rounds):
-        ours.append(accounts / seconds_of(lambda: model.margins(positions)))
-        plain.append(accounts / seconds_of(plain_risks))
+    with patch.object(numba.config, "NUMBA_NUM_THREADS", 1):  # plain numpy has only one
+        for _ in range(_RUNS_A_ROUND * lab.sizes.rounds):
+            ours.append(accounts / seconds_of(lambda: model.margins(positions)))
+            plain.append(accounts / seconds_of(plain_risks))
     note(f"ours {median(ours):,.0f} accounts a second, plain numpy {median(plain):,.0f}")
     return {
         "scenarios": losses.shape[1],
         "accounts_per_s": {"ours": summary(ours), "numpy": summary(plain)},
-        "ratio": median(ours) / median(plain),
+        "var_vs_numpy": median(ours) / median(plain),
     }
 
 

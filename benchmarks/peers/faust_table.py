@@ -25,7 +25,8 @@ async def consume(task: Task) -> None:
     async def keep_last(stream: StreamT[bytes]) -> None:
         async for line in stream:
             message = validate(line)
-            last[f"{message.type} {message.instrument}"] = line
+            if message.type != "trade_cancel":
+                last[f"{message.type} {message.instrument}"] = line
             if task.count():
                 await app.producer.flush()
                 print("done")

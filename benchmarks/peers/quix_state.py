@@ -23,8 +23,8 @@ def consume(task: Task) -> None:
     )
 
     def keep_last(line: bytes, state: State[str, bytes]) -> None:
-        validate(line)
-        state.set("last", line)
+        if validate(line).type != "trade_cancel":
+            state.set("last", line)
         if task.count():
             app.stop()  # which commits at once, without waiting for the interval
 

@@ -7,9 +7,10 @@ from typing import Annotated
 
 from pydantic import Field, TypeAdapter
 
-from models.messages import Quote, Trade
+from models.messages import Quote, Trade, TradeCancel
 
-validate = TypeAdapter[Trade | Quote](Annotated[Trade | Quote, Field(discriminator="type")]).validate_json
+_Print = Trade | Quote | TradeCancel
+validate = TypeAdapter[_Print](Annotated[_Print, Field(discriminator="type")]).validate_json
 
 
 @dataclass
