@@ -212,13 +212,14 @@ async def test_what_is_accepted_carries_our_largest_record(kafka, administrator,
 
 def turn_back_the_stamp_of(value, by_ms):
     """The test's day is long past, so the stamp that Kafka gives this record is moved back to that day."""
-    read = Router.read
+    read = Router.read_batch
 
-    def read_turned_back(self, source, records, *rest):
-        moved = [(offset, text, stamp - by_ms * (text == value)) for offset, text, stamp in records]
-        return read(self, source, moved, *rest)
+    def read_turned_back(self, source, records):
+        stamped = zip(records.values, records.stamps_ms, strict=True)
+        moved = [stamp - by_ms * (text == value) for text, stamp in stamped]
+        return read(self, source, records._replace(stamps_ms=moved))
 
-    Router.read = read_turned_back
+    Router.read_batch = read_turned_back
 
 
 async def test_a_heartbeat_from_a_clock_50_minutes_fast_makes_no_fill_late(kafka, forks, day):
