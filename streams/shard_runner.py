@@ -34,7 +34,7 @@ from streams.recovery import Standstill, machine_in, step
 from streams.stopwatch import CutoffStopwatch
 from streams.workshop import Workshop
 
-_DETAILS_AT_ONCE = 100  # about as much work as one table, so that the shards take equal turns
+_DETAILS_AT_ONCE = 500
 _SHORTEST_SAVE_INTERVAL_S, _LONGEST_SAVE_INTERVAL_S = 1.0, 10.0
 _WORK_PER_SAVE = 200  # a worker has several shards, and each save holds all of them up
 _SAVED_BYTES_PER_S = 100_000  # recovery reads all that compaction has not yet removed
@@ -148,6 +148,8 @@ class ShardRunner:
         """Runs until cancelled. A checkpoint takes its turn behind the details that it covers."""
         services = self._services
         while await self._has_details.wait():
+            if self.stage == "settlement":
+                await services.workshop.give_way_to_tables()
             await services.workshop.give_way()
             item = self._details[0]
             if isinstance(item, Image):
@@ -282,6 +284,7 @@ class ShardRunner:
         metrics.count_events(events)
         if encoded is not None:
             metrics.EVENTS.labels(encoded.type).inc(len(encoded))
+            self._services.workshop.note_table()
         return publisher.parcel(events=events), publisher.batches(encoded) if encoded else {}
 
     def _queue(self, item: _Details | Image) -> None:

@@ -14,7 +14,7 @@ _LOOK_AGAIN_S = 0.02
 class Workshop:
     def __init__(self) -> None:
         self._thread = ThreadPoolExecutor(1, "arithmetic")
-        self._urgent_until = 0.0
+        self._urgent_until = self._tables_until = 0.0
         self._urgent_steps = 0
 
     async def run(self, work: Callable[[], _Result]) -> _Result:
@@ -37,6 +37,15 @@ class Workshop:
         """Details and checkpoints wait for calls."""
         while self._urgent_steps or monotonic() < self._urgent_until:
             await asyncio.sleep(_LOOK_AGAIN_S)
+
+    def note_table(self) -> None:
+        """A table of accounts' events has been made, and another is likely to follow."""
+        self._tables_until = monotonic() + _RIGHT_OF_WAY_S
+
+    async def give_way_to_tables(self) -> None:
+        """Events that are made one by one would hold the interpreter while tables wait to be sent."""
+        while (left_s := self._tables_until - monotonic()) > 0:
+            await asyncio.sleep(left_s)
 
     def close(self) -> None:
         self._thread.shutdown(wait=False, cancel_futures=True)
