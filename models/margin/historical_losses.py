@@ -96,7 +96,8 @@ class HistoricalLosses:
             amounts=np.empty(positions),
             totals=np.empty(self._tables.most),
             bounds=np.empty(blocks),
-            blocks=np.empty(blocks, np.int64),
+            ranks=np.empty(blocks, np.int32),
+            turns=np.empty(blocks + 1, np.int64),
             tail=np.empty(tail_count + 1),
             stress_tail=np.empty(stress_counted + 1),
         )

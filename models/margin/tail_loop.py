@@ -15,7 +15,8 @@ from models.margin.compiled import Rows
 from models.margin.lanes import LANES
 from models.margin.repricing_loop import Losses
 
-_NONE = -1
+_AHEAD = 3
+_LARGEST_RANK = 2**31 - 1
 _TAKEN_BY_BOUND = 5  # these mostly settle the tail, and the rest are quicker to read in turn
 
 
@@ -52,7 +53,8 @@ class Work(NamedTuple):
     amounts: Floats
     totals: Floats
     bounds: Floats
-    blocks: Ints  # those that the bounds are of
+    ranks: Rows
+    turns: Ints  # the blocks, in the order in which they are looked at
     tail: Floats
     stress_tail: Floats
 
@@ -74,43 +76,47 @@ def tail_means(
     for account in range(len(starts) - 1):
         held = slice(starts[account], starts[account + 1])
         counts = _gather(rows[held], nets[held], tables, work)
-        means[account] = _tail_mean(counts, tables, rule, work) if counts[1] else 0.0
+        coming = slice(held.stop, starts[min(account + 2, len(starts) - 1)])
+        means[account] = (
+            _tail_mean(counts, tables, rule, work, rows[coming], nets[coming]) if counts[1] else 0.0
+        )
 
 
 @inlined
-def _tail_mean(counts: tuple[int, int], tables: LossTables, rule: TailRule, work: Work) -> float:
-    tail, stress, left = work.tail, work.totals[: rule.stress_count], rule.stress_from // LANES
-    for first in range(0, left, LANES):
-        _fetch(counts, tables, work.bound_cells, first)
-    _fetch(counts, tables, work.cells, rule.stress_from)
+def _tail_mean(
+    counts: tuple[int, int], tables: LossTables, rule: TailRule, work: Work, rows: Rows, nets: Floats
+) -> float:
+    """`rows` and `nets` are the next account's, whose bounds are fetched a few at a time meanwhile."""
+    tail, stress, blocks = work.tail, work.totals[: rule.stress_count], rule.stress_from // LANES
+    bounds, turns = work.bounds[:blocks], work.turns
+    for at in range(counts[0], counts[1]):
+        _fetch_bounds(work.cells[at], work.bound_cells[at], tables, rule)
     _empty(tail)
     _empty(work.stress_tail)
-    _sum(counts, tables, work.bound_cells, work.amounts, 0, left, work.bounds)
-    if not _are_numbers(work.bounds[:left]):
-        return np.nan
-    for block in range(left):
-        work.blocks[block] = block
-    block, bound, left = _take_highest(work, left, tail[0])
-    _fetch(counts, tables, work.cells, max(block, 0) * LANES)
+    _sum(counts, tables, work.bound_cells, work.amounts, 0, blocks, work.bounds)
+    planned = _plan_highest(bounds, work.ranks[:blocks], turns)
+    if planned:
+        _fetch(counts, tables, work.cells, turns[0] * LANES)
     _sum(counts, tables, work.cells, work.amounts, rule.stress_from, len(stress), work.totals)
-    if not _are_numbers(stress):
+    if not (_are_numbers(bounds) and _are_numbers(stress)):
         return np.nan
     _keep_worst(stress, work.stress_tail)
     _keep_worst(work.stress_tail[: rule.stress_counted], tail)
-    taken = 1
-    while block != _NONE:
-        first, may_count = block * LANES, bound > tail[0]
+    turn, highest = 0, planned
+    while turn < planned:
+        block, turn = turns[turn], turn + 1
+        may_count, bounds[block] = bounds[block] > tail[0], -np.inf
+        if turn == highest:
+            planned = _plan_rest(bounds, tail[0], turns, planned)
         # The loop would spend most of its time waiting on memory, so it asks for the next block now.
-        if taken < _TAKEN_BY_BOUND:
-            block, bound, left = _take_highest(work, left, tail[0])
-        else:
-            block, bound, left = _take_last(work, left, tail[0])
-        taken += 1
-        if block != _NONE:
-            _fetch(counts, tables, work.cells, block * LANES)
+        if turn < planned and bounds[turns[turn]] > tail[0]:
+            _fetch(counts, tables, work.cells, turns[turn] * LANES)
+        for at in range(min(_AHEAD * (turn - 1), len(rows)), min(_AHEAD * turn, len(rows))):
+            cell = max(tables.option_entry[rows[at]], 0) * tables.option_losses.shape[1]
+            _fetch_bounds(cell, cell + (tables.most if nets[at] > 0 else tables.least), tables, rule)
         if may_count:
-            _sum(counts, tables, work.cells, work.amounts, first, LANES, work.totals)
-            _keep_worst(work.totals[: min(LANES, rule.historical_count - first)], tail)
+            _sum(counts, tables, work.cells, work.amounts, block * LANES, LANES, work.totals)
+            _keep_worst(work.totals[: min(LANES, rule.historical_count - block * LANES)], tail)
     total = 0.0
     for loss in tail[: rule.tail_count]:
         total += loss
@@ -141,6 +147,13 @@ def _fetch(counts: tuple[int, int], tables: LossTables, cells: Ints, column: int
 
 
 @inlined
+def _fetch_bounds(cell: int, bound_cell: int, tables: LossTables, rule: TailRule) -> None:
+    for first in range(0, rule.stress_from // LANES, LANES):
+        lanes.prefetch(tables.option_losses, bound_cell + first)
+    lanes.prefetch(tables.option_losses, cell + rule.stress_from)
+
+
+@inlined
 def _sum(
     counts: tuple[int, int],
     tables: LossTables,
@@ -161,26 +174,32 @@ def _sum(
 
 
 @inlined
-def _take_highest(work: Work, left: int, floor: float) -> tuple[int, float, int]:
-    """A block and its bound, and how many are then left. Those not above the floor are dropped."""
-    bounds, blocks, kept, place, highest = work.bounds, work.blocks, np.uint64(0), np.uint64(0), -np.inf
-    for at in range(left):
-        bounds[kept], blocks[kept] = bound, _ = bounds[at], blocks[at]
-        place, highest = kept if bound > highest else place, bound if bound > highest else highest
-        kept += np.uint64(bound > floor)
-    if not kept:
-        return _NONE, -np.inf, 0
-    block, last = blocks[place], int(np.int64(kept)) - 1
-    bounds[place], blocks[place] = bounds[last], blocks[last]
-    return block, highest, last
+def _plan_highest(bounds: Floats, ranks: Rows, turns: Ints) -> int:
+    """Gives the first turns to the blocks with about the highest bounds, and says how many.
+
+    A rank is a bound's first bits, then its block: whole numbers are compared many at a time.
+    """
+    low_bits = 1
+    while low_bits < len(bounds):
+        low_bits = 2 * low_bits + 1
+    for block in range(len(bounds)):
+        bits = np.float32(bounds[block]).view(np.int32)
+        ranks[block] = (bits ^ (bits >> 31) & _LARGEST_RANK) & ~low_bits | block
+    for turn in range(min(_TAKEN_BY_BOUND, len(bounds))):
+        highest = ranks[0]
+        for block in range(len(ranks)):
+            highest = max(highest, ranks[block])
+        turns[turn], ranks[highest & low_bits] = highest & low_bits, ~_LARGEST_RANK
+    return min(_TAKEN_BY_BOUND, len(bounds))
 
 
 @inlined
-def _take_last(work: Work, left: int, floor: float) -> tuple[int, float, int]:
-    for place in range(left - 1, -1, -1):
-        if work.bounds[place] > floor:
-            return work.blocks[place], work.bounds[place], place
-    return _NONE, -np.inf, 0
+def _plan_rest(bounds: Floats, floor: float, turns: Ints, planned: int) -> int:
+    """Those whose bounds are above the floor, the wildest first."""
+    for block in range(len(bounds) - 1, -1, -1):
+        turns[np.uint64(planned)] = block
+        planned += bounds[np.uint64(block)] > floor
+    return planned
 
 
 @inlined
