@@ -16,13 +16,13 @@ from handlers.output import shard_of
 from models.columns import Bytes, Ints
 from models.compiled import compiled, inlined
 from models.events.tables import EncodedEvents, end_to_end
+from streams.wire import PIECE_BYTES
 
 # Offset, length, leader's epoch, magic and checksum. The length counts from the epoch on.
 _UNCHECKED, _BEFORE_EPOCH = struct.Struct(">qiibI"), 12
 # Attributes, last offset, first and last time, producer, its epoch, first sequence number, and count.
 _CHECKED = struct.Struct(">hiqqqhii")
 _HEADER_BYTES = _UNCHECKED.size + _CHECKED.size
-_BATCH_BYTES = 256 << 10  # aiokafka copies it several times, which is quicker within the cache
 _MAGIC, _NONE = 2, -1
 _MOST_FRAMING_BYTES = 4 * 5 + 3  # of a record: four numbers, and three zeros
 
@@ -63,7 +63,7 @@ def ready_batches(events: EncodedEvents, partitions: int) -> Iterator[tuple[int,
         rows = np.flatnonzero(partition_of == partition)
         while len(rows):
             totals = np.cumsum(sizes[rows])
-            count = max(int(totals.searchsorted(_BATCH_BYTES)), 1)
+            count = max(int(totals.searchsorted(PIECE_BYTES)), 1)
             buffer = bytearray(_HEADER_BYTES + int(totals[count - 1]))
             sources = (keys, key_bounds, key_of, events.text, events.bounds)
             end = _write(rows[:count], *sources, np.frombuffer(buffer, np.uint8))

@@ -20,7 +20,7 @@ from models.margin.figures import AccountFigures, ParticipantFigures
 from models.market import Market
 from models.rulebook import Cutoff
 
-_ROWS_AT_ONCE = 4096
+_ROWS_AT_ONCE = 3600  # their events nearly fill two of Kafka's batches
 
 _Event = TypeVar("_Event", bound=Event)
 

@@ -77,7 +77,7 @@ async def test_a_fetch_is_let_go_without_waiting_for_the_collector(kafka, trades
 async def test_a_table_arrives_as_its_events_would_one_by_one(kafka):
     layout = await ensure_topics(kafka)
     # On both sides of each length at which a number takes another byte; and more than a batch holds.
-    sizes = [*range(1, 70), *range(8150, 8200), 300_000, *[2] * 9000]
+    sizes = [*range(1, 70), *range(8150, 8200), *[400_000] * 7, *[2] * 9000]
     texts = [(b"%d," % number * size)[:size] for number, size in enumerate(sizes)]
     keys = [("A", "B", "清算" * 20, "D")[number % 7 % 4] for number in range(len(texts))]
     events = EncodedEvents("account_margin", AccountMargin.topic, keys, *end_to_end(texts))
