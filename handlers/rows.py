@@ -120,7 +120,8 @@ class Rows(Struct, omit_defaults=True):
 
     def number_all(self, name: str, stream: int, codes: Ints, seqs: Ints, times_us: Ints) -> None:
         numbers = self.numbers.setdefault(name, bytearray())
-        numbers += _packed(np.full(len(seqs), stream), codes, seqs, times_us)
+        table = np.column_stack((np.full(len(seqs), stream), codes, seqs, times_us))
+        numbers += table.astype("<i8", copy=False).data
 
     def number(self, name: str, stream: int, code: int, seq: int, time_us: int) -> None:
         numbers = self.numbers.get(name) or self.numbers.setdefault(name, bytearray())
@@ -151,10 +152,6 @@ def label_of(text: str | None) -> int:
 
 def labels_of(texts: Iterable[bytes]) -> Ints:
     return np.frombuffer(b"".join(map(blake2b.digest, map(_hashed, texts))), ">i8").astype(np.int64)
-
-
-def _packed(*columns: Ints) -> memoryview:
-    return np.column_stack(columns).astype("<i8", copy=False).data
 
 
 _hashed = partial(blake2b, digest_size=8)

@@ -102,11 +102,10 @@ class Intake(ConsumerRebalanceListener):  # type: ignore[misc]
                 self._delivery.cancel()
 
     async def _fetch(self) -> dict[TopicPartition, list[Any]]:
-        poll = self._client.getmany
-        fetched: dict[TopicPartition, list[Any]] = await poll(timeout_ms=_POLL_MS)
+        fetched: dict[TopicPartition, list[Any]] = await self._client.getmany(timeout_ms=_POLL_MS)
         if _is_steady_flow(fetched):
             # The client fetched those as the last turn began. What came since would wait a turn more.
-            for partition, records in (await poll(timeout_ms=_SECOND_POLL_MS)).items():
+            for partition, records in (await self._client.getmany(timeout_ms=_SECOND_POLL_MS)).items():
                 fetched.setdefault(partition, []).extend(records)
         return fetched
 

@@ -58,8 +58,8 @@ class PrintBatch:
         self._text, self._table = scan_prints(lines.texts)
         self._times_us = times_us = np.ascontiguousarray(self._table[:, TIME])
         self._is_sound = (self._table[:, TYPE] != LEFT) & ~lines.are_doubted
-        if lines.stamps_us is not None:
-            self._is_sound &= times_us <= tolerances.latest_allowed(lines.stamps_us)
+        if (stamps_us := lines.stamps_us) is not None:
+            self._is_sound &= times_us <= tolerances.latest_allowed(stamps_us)
         if source.carries == "file":
             self._is_sound[1:] &= times_us[1:] <= trusted_after(times_us[:-1])
         # Each line's channel is known by the first line that names it.
