@@ -78,6 +78,10 @@ class Engine:
         )
 
     @property
+    def open_days(self) -> OpenDays:
+        return self._days
+
+    @property
     def messages_read(self) -> int:
         return self._source.messages
 

@@ -182,6 +182,15 @@ class Silence(BaseModel):
     time: Time
 
 
+class Unmapped(BaseModel):
+    """What a gateway could not turn into a message. It is reported as `rejected`, in the gateway's words."""
+
+    type: Literal["unmapped"]
+    message: str = Field(description="As it came to the gateway, less any secret.")
+    place: str = Field(description="Where the gateway read it.")
+    cause: str
+
+
 MarketMessage = Trade | SpreadTrade | TradeCancel | Quote | IndexTick
 AccountMessage = Fill | FillCancel | Collateral
 FeedMessage = MarketMessage | AccountMessage | Heartbeat | Silence

@@ -6,7 +6,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from models.commands import Command
 from models.errors import InputError, describe_invalid
-from models.messages import LONGEST_MESSAGE_BYTES, FeedMessage
+from models.messages import LONGEST_MESSAGE_BYTES, FeedMessage, Unmapped
 from models.spellings import plainly_spelt
 
 Message = FeedMessage | Command
@@ -24,6 +24,14 @@ def parse_message(line: bytes) -> Message:
     except ValidationError as error:
         return _parse_respelt(line, error)
     return message
+
+
+def as_unmapped(line: bytes) -> Unmapped | None:
+    """It counts for nothing, so `parse_message` refuses it like any bad line."""
+    try:
+        return Unmapped.model_validate_json(line) if b'"unmapped"' in line else None
+    except ValidationError:
+        return None
 
 
 def _parse_respelt(line: bytes, as_written: ValidationError) -> Message:

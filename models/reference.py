@@ -50,6 +50,7 @@ class Instrument(Struct, frozen=True, omit_defaults=True, gc=False):
     reference_end: date | None = None
     adjusted: bool | None = None  # a security's series whose terms a split or the like has changed
     price_limit: Decimal | None = None  # under 1, a share of the previous price; else a distance from it
+    issue_code: str | None = None  # JPX's, by which a gateway may name it
 
 
 class GroupParameters(Struct, frozen=True, omit_defaults=True):

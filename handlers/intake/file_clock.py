@@ -7,6 +7,7 @@ from handlers.intake.placing import (
     Named,
     check_heartbeat,
     counted_time_us,
+    held_for_the_bell,
     is_live,
     is_sound,
     place_message,
@@ -36,13 +37,7 @@ class FileClock:
 
     @property
     def heartbeat_us(self) -> int:
-        """The clock, held short of a daily cut-off while the closing auction may still be reported."""
-        days, clock_us = self._days, self.clock_us
-        for gate in days.around(clock_us):
-            for hours in gate.hours.values():
-                if hours.closes_us <= clock_us < hours.closes_us + gate.bell_us:
-                    return hours.closes_us - 1
-        return clock_us
+        return held_for_the_bell(self.clock_us, self._days)
 
     def meet_line(self, time_us: int) -> bool:
         """Called for each message or heartbeat before it is noted. True if it may be misdated."""

@@ -34,6 +34,15 @@ def counted_time_us(message: Named, time_us: int, days: OpenDays) -> int:
     return time_us
 
 
+def held_for_the_bell(clock_us: int, days: OpenDays) -> int:
+    """A heartbeat's time: short of a daily cut-off while the closing auction may still be reported."""
+    for gate in days.around(clock_us):
+        for hours in gate.hours.values():
+            if hours.closes_us <= clock_us < hours.closes_us + gate.bell_us:
+                return hours.closes_us - 1
+    return clock_us
+
+
 def day_just_closed(instrument: str, time_us: int, days: OpenDays) -> Gate | None:
     """The open day before the one that this instant belongs to, if it listed the instrument."""
     for gate in days.begun_by(time_us):

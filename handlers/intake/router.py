@@ -21,7 +21,7 @@ from models.errors import InputError
 from models.events import Rejected, event_id
 from models.japan_time import SECOND_US, from_us, to_us
 from models.messages import Heartbeat, Quote, Silence, Trade
-from models.parsing import Message, parse_message
+from models.parsing import Message, as_unmapped, parse_message
 
 # Columns have a fixed cost, which is about that of judging this many lines alone.
 LEAST_LINES_AS_COLUMNS = 8
@@ -215,6 +215,9 @@ class Router:
         day = self.days.day_on(line.source.clock_us)
         # The cause can change when names are added, and one id must never have two contents.
         name = event_id(day, "rejected", *line.address, f"{crc32(line.text, crc32(cause.encode())):08x}")
+        shown, place = line.shown, line.place
+        if unmapped := as_unmapped(line.text):
+            shown, place, cause = unmapped.message, unmapped.place, unmapped.cause
         self._outbox.out.events.append(
-            Rejected(id=name, trading_day=day, message=line.shown, place=line.place, cause=cause)
+            Rejected(id=name, trading_day=day, message=shown, place=place, cause=cause)
         )

@@ -17,6 +17,7 @@ from models.prices import LARGEST_PRICE, PLACES, SMALLEST_PRICE
 
 Bound = int | Decimal
 
+_ISSUE_CODE_LENGTH = 9
 _MOST_PLACES = 30
 _MOST_WHOLE_DIGITS = 18
 _EARLIEST_YEAR = 1900
@@ -126,6 +127,12 @@ def _name(text: str, notation: Notation) -> str:
     return ascii_form(_name_as_typed(text, notation))
 
 
+def issue_code_in(text: str) -> str | None:
+    """JPX's has nine digits and letters. One that a spreadsheet has spoilt, as 1.61E+08, is none."""
+    code = ascii_form(text).upper()
+    return code if len(code) == _ISSUE_CODE_LENGTH and code.isascii() and code.isalnum() else None
+
+
 def _name_as_typed(text: str, _notation: Notation) -> str:
     if len(text) > LONGEST_NAME + 1 or (len(text) > LONGEST_NAME and not _GUARDED.match(text)):
         raise CellError(f"is longer than {LONGEST_NAME} characters")
@@ -176,6 +183,7 @@ def _recent(day: date) -> date:
 
 NAME = Cell(_name)
 NAME_AS_TYPED = Cell(_name_as_typed)  # where a list may hold a name in both widths
+ISSUE_CODE = Cell(lambda text, _notation: issue_code_in(text))
 FLAG = Cell(_flag)
 DATE = Cell(_day, "date")
 MONTH = Cell(_month)  # as YYYY-MM

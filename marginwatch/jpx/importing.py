@@ -3,6 +3,7 @@
 from msgspec import structs
 
 from handlers.merging import with_underlyings
+from marginwatch.files.cells import issue_code_in
 from marginwatch.jpx.published import PublishedDay, closes_of
 from models.contracts import has_expired
 from models.errors import InputError
@@ -25,7 +26,12 @@ def next_days_market(published: PublishedDay, rulebook_overlay: str = "") -> Mar
         trading_day=day,
         rulebook_overlay=rulebook_overlay,
         instruments=[
-            structs.replace(each.instrument, previous_settlement=each.price, rate=each.rate)
+            structs.replace(
+                each.instrument,
+                previous_settlement=each.price,
+                rate=each.rate,
+                issue_code=issue_code_in(each.issue_code),
+            )
             for each in contracts
         ],
         parameters={

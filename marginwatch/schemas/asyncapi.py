@@ -21,13 +21,13 @@ _DESCRIPTION = (
 _INPUTS: dict[str, tuple[str | None, tuple[type[BaseModel], ...]]] = {
     topics.TRADES: (
         "instrument",
-        (messages.Trade, messages.SpreadTrade, messages.TradeCancel, messages.Heartbeat),
+        (messages.Trade, messages.SpreadTrade, messages.TradeCancel, messages.Heartbeat, messages.Unmapped),
     ),
-    topics.QUOTES: ("instrument", (messages.Quote, messages.Heartbeat)),
-    topics.INDEX_TICKS: ("index", (messages.IndexTick, messages.Heartbeat)),
+    topics.QUOTES: ("instrument", (messages.Quote, messages.Heartbeat, messages.Unmapped)),
+    topics.INDEX_TICKS: ("index", (messages.IndexTick, messages.Heartbeat, messages.Unmapped)),
     topics.ACCOUNTS: (
         "participant",
-        (messages.Fill, messages.FillCancel, messages.Collateral, messages.Heartbeat),
+        (messages.Fill, messages.FillCancel, messages.Collateral, messages.Heartbeat, messages.Unmapped),
     ),
     topics.COMMANDS: (None, get_args(Command)),
 }

@@ -17,6 +17,7 @@ SETTINGS_FILE = "day.toml"
 RULEBOOK_FILE = "rulebook.toml"
 HISTORY_FILE = "history.csv"
 FEED_FILE = "feed.jsonl"
+FIX_LOG_FILE = "feed.fix"
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,8 @@ INSTRUMENTS = Table(
         reference_end=DATE,
     )
     + _added("adjusted", FLAG)
-    + _added("price_limit", cells.PRICE_LIMIT),
+    + _added("price_limit", cells.PRICE_LIMIT)
+    + _added("issue_code", cells.ISSUE_CODE),
     key=("instrument",),
 )
 PARAMETERS = Table(
