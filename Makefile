@@ -35,10 +35,11 @@ chaos: $(VENV)/.test ## run the long fault suite
 bench: $(VENV)/.bench ## run the benchmarks
 	$(BIN)/python -m benchmarks $(ARGS)
 
-# The smaller locks are held to the largest, so that all three fit in one environment.
+# The smaller locks are held to the largest, so that they all fit in one environment.
 lock: $(BIN)/uv ## pin the dependencies again; ARGS=--upgrade takes the newest
 	$(COMPILE) $(ARGS) --all-extras -o requirements/bench.txt
 	$(COMPILE) -c requirements/bench.txt --extra test -o requirements/test.txt
+	$(COMPILE) -c requirements/bench.txt --extra fix -o requirements/image.txt
 	$(COMPILE) -c requirements/bench.txt -o requirements/runtime.txt
 
 $(BIN)/pip:

@@ -32,10 +32,11 @@ class Sizes:
     long_feed_steps: int = 5
     scale_accounts: tuple[int, ...] = (10_000, 100_000, 1_000_000)
     board_contracts: int = 44_000
+    fix_messages: int = 300_000
 
 
 FULL = Sizes()
-QUICK = Sizes(1, 1_000, 3_000, 100_000, 20_000, 4_000, 2_000, 30, 3, (1_000, 3_000), 4_000)
+QUICK = Sizes(1, 1_000, 3_000, 100_000, 20_000, 4_000, 2_000, 30, 3, (1_000, 3_000), 4_000, 20_000)
 
 
 @dataclass(frozen=True)

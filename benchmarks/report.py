@@ -25,8 +25,18 @@ LEAST_RATIOS = {
     "cutoff_vs_kernel": 0.25,
     "var_vs_numpy": 4,
     "details_vs_calls": 0.25,
+    "gateway_vs_engine": 0.5,
 }
-_PACKAGES = ("faust-streaming", "aiokafka", "quixstreams", "marginism", "pydantic", "numpy", "numba")
+_PACKAGES = (
+    "faust-streaming",
+    "aiokafka",
+    "quixstreams",
+    "marginism",
+    "pydantic",
+    "numpy",
+    "numba",
+    "fixcore-engine",
+)
 
 
 class Report:

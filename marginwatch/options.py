@@ -99,6 +99,11 @@ rulebook_option = setting(
 )
 
 
+fix_config_option = click.option(
+    "--config", type=EXISTING_FILE, help="The FIX gateway's configuration, for a log's tables and settings."
+)
+
+
 def redis_options(command: Decorated) -> Decorated:
     """Adds the Redis flags, and passes them to the command as `redis: RedisSettings`."""
 

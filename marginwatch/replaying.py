@@ -1,7 +1,7 @@
 """Plays day folders through the handlers, with no servers."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from contextlib import ExitStack
 from pathlib import Path
 
 from cramjam import DecompressionError
@@ -10,8 +10,7 @@ from msgspec import DecodeError
 from handlers.codec import decode, encode
 from handlers.engine import Engine, EngineState
 from marginwatch.files.day_folder import folder_digest, read_day_folder, trading_day_of
-from marginwatch.files.day_folder.layout import FEED_FILE
-from marginwatch.files.feed_lines import line_batches
+from marginwatch.gateway.feed_files import FeedFiles
 from models.errors import InputError, ServiceError
 from models.events import Event
 
@@ -20,16 +19,19 @@ _STATE_MAGIC = b"marginwatch state\n"
 
 
 def replay_days(
-    folders: Iterable[Path], engine: Engine, rulebook_overlay: str | None = None
+    folders: Iterable[Path],
+    engine: Engine,
+    rulebook_overlay: str | None = None,
+    feeds: FeedFiles | None = None,
 ) -> Iterator[Event]:
     """Each folder is opened, then its feed is played."""
+    feeds = feeds or FeedFiles()
     for folder in folders:
         opening = _opening(folder, engine, rulebook_overlay)
-        if not (folder / FEED_FILE).is_file():
-            raise InputError(f"{folder}: no {FEED_FILE}, so there is nothing to replay")
+        paths = feeds.of(folder)
         yield from opening
-        with (folder / FEED_FILE).open("rb") as feed:
-            yield from engine.feed(chain.from_iterable(line_batches(feed)), FEED_FILE)
+        with ExitStack() as opened:
+            yield from engine.feed(*feeds.lines(paths, engine.open_days, opened))
         for halt in engine.halts:
             raise ServiceError(f"{folder}: {halt}; in a replay, add `--print` and put that line in the feed")
 

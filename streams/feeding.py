@@ -106,7 +106,7 @@ class Feeder:
 
     def _add(self, topic: str, key: str | None, line: bytes) -> None:
         encoded = key.encode() if key else None
-        partition = _hash(encoded) % self._layout.partitions[topic] if encoded else 0
+        partition = partition_of(encoded, self._layout.partitions[topic]) if encoded else 0
         self._parcel[self._settings.topic(topic), partition].append((encoded, line))
 
     def _add_heartbeat(self, message: Heartbeat | Silence, time_us: int, line: bytes) -> None:
@@ -182,10 +182,10 @@ def _topic_and_key(message: Named) -> tuple[str, str]:
 
 
 @lru_cache(maxsize=65_536)
-def _hash(key: bytes) -> int:
+def partition_of(key: bytes, partitions: int) -> int:
     """As Kafka's Java client has it."""
     hashed: int = murmur2(key) & 0x7FFFFFFF
-    return hashed
+    return hashed % partitions
 
 
 def _now_us() -> int:

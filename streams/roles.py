@@ -106,6 +106,11 @@ _ROLES = (
     ),
     Role("feed", (Grant(READ, _DIRECTORY), Grant(WRITE, topics.FEEDS)), guards=topics.FEEDS),
     Role(
+        "gateway",
+        (Grant(READ, _DIRECTORY), Grant(WRITE, (*topics.FEEDS, Alert.topic))),
+        guards=topics.FEEDS,
+    ),
+    Role(
         "operator",
         (
             Grant(READ, (Rejected.topic, Alert.topic, topics.DIRECTORY)),

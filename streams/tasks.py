@@ -1,9 +1,12 @@
-"""Ends tasks for certain."""
+"""Runs tasks side by side, and ends them for certain."""
 
 import asyncio
+from collections.abc import Coroutine
 from typing import Any
 
 CANCEL_AGAIN_S = 0.5
+
+Job = Coroutine[None, None, None]
 
 
 async def cancel_until_done(*tasks: asyncio.Task[Any]) -> None:
@@ -12,3 +15,17 @@ async def cancel_until_done(*tasks: asyncio.Task[Any]) -> None:
         for task in running:
             task.cancel()
         await asyncio.wait(running, timeout=CANCEL_AGAIN_S)
+
+
+async def run_together(*, finishing: list[Job], endless: list[Job]) -> None:
+    """When the `finishing` jobs have returned, or any job fails, the rest are cancelled."""
+    awaited = [asyncio.create_task(job) for job in finishing]
+    tasks = awaited + [asyncio.create_task(job) for job in endless]
+    try:
+        running = set(tasks)
+        while not all(task.done() for task in awaited):
+            done, running = await asyncio.wait(running, return_when=asyncio.FIRST_COMPLETED)
+            for task in done:
+                task.result()
+    finally:
+        await cancel_until_done(*tasks)

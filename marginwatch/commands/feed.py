@@ -1,14 +1,21 @@
 """`marginwatch feed`."""
 
 import asyncio
+from collections.abc import AsyncIterator, Callable
+from functools import partial
 from io import BufferedIOBase
+from pathlib import Path
 
 import click
 
+from handlers.intake.days import OpenDays
 from handlers.intake.source import Tolerances
 from marginwatch.clock_options import tolerance_options
-from marginwatch.files.feed_lines import batches_as_they_come
-from marginwatch.options import kafka_options
+from marginwatch.files.feed_lines import as_they_come, batches_as_they_come
+from marginwatch.gateway.fix.config import FixConfig, read_config
+from marginwatch.gateway.fix.log_files import logged_messages
+from marginwatch.gateway.fix.logs import LogTranslator
+from marginwatch.options import fix_config_option, kafka_options
 from marginwatch.terminal.progress import ProgressLine
 from models.japan_time import MINUTE_US, SECOND_US, from_us
 from models.messages import LONGEST_NAME
@@ -41,6 +48,14 @@ _TOPICS = {name.removeprefix("marginwatch."): name for name in topics.FEEDS}
     callback=lambda _context, _option, name: _checked_channel(name),
     help="Send the file's clock as this declared channel's, when other channels share its topics.",
 )
+@click.option(
+    "--format",
+    "file_format",
+    type=click.Choice(["json", "fix"]),
+    default="json",
+    help="JSON Lines, or a FIX engine's log.",
+)
+@fix_config_option
 @tolerance_options
 @kafka_options
 def command(
@@ -50,19 +65,27 @@ def command(
     tolerances: Tolerances,
     kafka: KafkaSettings,
     channel: str | None = None,
+    file_format: str = "json",
+    config: Path | None = None,
 ) -> None:
-    """Publish a file of JSON Lines messages under the right keys. FILE may be - for standard input.
+    """Publish a file of messages under the right keys. FILE may be - for standard input.
 
     The file's own clock goes to every partition as heartbeats, so that a quiet one holds nothing up.
     """
     beaten = [_TOPICS[name] for name in beating or _TOPICS]
-    fed = asyncio.run(_feed(file, speed, beaten, tolerances, kafka, channel))
+    if config and file_format != "fix":
+        raise click.UsageError("--config is for --format fix")
+    read = partial(_json_lines, file)
+    if file_format == "fix":
+        read = partial(_fix_log, file, read_config(config) if config else None)
+    fed = asyncio.run(_feed(read, speed, beaten, tolerances, kafka, channel))
     clock = (
         f"; its clock reached {from_us(fed.clock.clock_us):%Y-%m-%d %H:%M:%S}" if fed.clock.clock_us else ""
     )
     click.echo(f"Sent {fed.tally.messages:,} messages{clock}.")
     if fed.tally.malformed:
-        click.echo(f"{fed.tally.malformed:,} are malformed; see `marginwatch events --type rejected`.")
+        fault = "could not be read or mapped" if file_format == "fix" else "are malformed"
+        click.echo(f"{fed.tally.malformed:,} {fault}; see `marginwatch events --type rejected`.")
     if not fed.directory.days.days:
         click.echo("No day is open yet, so they wait for `marginwatch open-day`.")
 
@@ -73,8 +96,21 @@ def _checked_channel(name: str | None) -> str | None:
     return name
 
 
+def _json_lines(file: BufferedIOBase, _days: OpenDays) -> AsyncIterator[list[bytes]]:
+    return batches_as_they_come(file)
+
+
+async def _fix_log(
+    file: BufferedIOBase, config: FixConfig | None, days: OpenDays
+) -> AsyncIterator[list[bytes]]:
+    translator = LogTranslator(config, days)
+    async for found in as_they_come(logged_messages(file, Path(getattr(file, "name", "-")).name)):
+        yield [line for _, line in translator.translate(found)]
+    yield [line for _, line in translator.finish()]
+
+
 async def _feed(
-    file: BufferedIOBase,
+    read: Callable[[OpenDays], AsyncIterator[list[bytes]]],
     speed: float | None,
     beating: list[str],
     tolerances: Tolerances,
@@ -87,6 +123,7 @@ async def _feed(
     async with feeder(kafka, tolerances, beating, channel) as feeding:
         with ProgressLine() as progress:
             feeding.on_sent = lambda: progress.show(f"{feeding.tally.messages:,} messages sent")
-            async for lines in batches_as_they_come(file):
+            await feeding.send([])  # so that the open days are known
+            async for lines in read(feeding.directory.days):
                 await feeding.send(lines, pace if speed else None)
     return feeding

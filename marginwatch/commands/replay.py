@@ -1,8 +1,10 @@
 """`marginwatch replay`."""
 
 from collections import Counter
+from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
+from shutil import rmtree
 
 import click
 
@@ -11,11 +13,14 @@ from handlers.intake.source import Tolerances
 from marginwatch.clock_options import tolerance_options
 from marginwatch.files.encoding import read_text
 from marginwatch.garbage import collect_rarely
-from marginwatch.options import EXISTING_FOLDER, rulebook_option
+from marginwatch.gateway.feed_files import FeedFiles
+from marginwatch.gateway.fix.config import read_config
+from marginwatch.options import EXISTING_FILE, EXISTING_FOLDER, fix_config_option, rulebook_option
 from marginwatch.replaying import STATE_FILE, load_state, replay_days, save_state
 from marginwatch.terminal.code_page import replace_what_stdout_lacks
 from marginwatch.terminal.progress import ProgressLine
 from marginwatch.terminal.summary import DaySummary
+from models.events import Event
 from models.japan_time import from_us
 
 EVENTS_FILE = "events.jsonl"
@@ -28,6 +33,14 @@ _PROGRESS_EVERY = 2000
     "--out", required=True, type=click.Path(file_okay=False, path_type=Path), help="Where to write."
 )
 @click.option("--after", type=EXISTING_FOLDER, help="Carry on from the --out folder of the day before.")
+@click.option(
+    "--feed",
+    "feeds",
+    multiple=True,
+    type=EXISTING_FILE,
+    help="Play this FIX log or JSON Lines file in place of the day's own. Several are merged by time.",
+)
+@fix_config_option
 @rulebook_option
 @tolerance_options
 def command(
@@ -36,14 +49,21 @@ def command(
     after: Path | None,
     rulebook_file: Path | None,
     tolerances: Tolerances,
+    feeds: tuple[Path, ...] = (),
+    config: Path | None = None,
 ) -> None:
     """Run day folders through the service's own handlers, with no servers.
 
     Writes every event to OUT/events.jsonl, and prints a summary. Later days need hold only what changed.
+    A folder's feed is its feed.jsonl, or else a FIX log named feed.fix.
     """
+    if feeds and len(folders) > 1:
+        raise click.UsageError("--feed is for one day; for the next, use --after")
+    files = FeedFiles(feeds, read_config(config) if config else None, out)
     collect_rarely()
     engine = Engine(load_state(after) if after else None, tolerances=tolerances)
-    summaries = _write_events(folders, engine, read_text(rulebook_file) if rulebook_file else None, out)
+    overlay = read_text(rulebook_file) if rulebook_file else None
+    summaries = _write_events(replay_days(folders, engine, overlay, files), engine, out)
     save_state(engine, out / STATE_FILE)
     replace_what_stdout_lacks()
     for summary in summaries.values():
@@ -55,9 +75,7 @@ def command(
     click.echo(f"{counts.total():,} events are in {out / EVENTS_FILE}")
 
 
-def _write_events(
-    folders: tuple[Path, ...], engine: Engine, overlay: str | None, out: Path
-) -> dict[date, DaySummary]:
+def _write_events(events: Iterator[Event], engine: Engine, out: Path) -> dict[date, DaySummary]:
     """An earlier run's file stays until this one is whole."""
     summaries: dict[date, DaySummary] = {}
     is_new, unfinished = not out.exists(), out / f"{EVENTS_FILE}.part"
@@ -65,7 +83,7 @@ def _write_events(
     try:
         with unfinished.open("wb") as file, ProgressLine() as progress:
             engine.on_progress = lambda: progress.show(_so_far(engine, 0))
-            for count, event in enumerate(replay_days(folders, engine, overlay)):
+            for count, event in enumerate(events):
                 file.write(event.to_json() + b"\n")
                 day = event.trading_day
                 (summaries.get(day) or summaries.setdefault(day, DaySummary(day))).add(event)
@@ -74,7 +92,7 @@ def _write_events(
     except BaseException:
         unfinished.unlink(missing_ok=True)
         if is_new:
-            out.rmdir()
+            rmtree(out)
         raise
     unfinished.replace(out / EVENTS_FILE)
     return summaries

@@ -7,17 +7,20 @@ from collections.abc import AsyncIterator, Iterator
 from contextlib import suppress
 from io import BufferedIOBase
 from threading import Thread
+from typing import TypeVar
 
 from models.messages import LONGEST_MESSAGE_BYTES
 
 _READ_BYTES = 1 << 18
 _QUIET_S = 0.25
 
+_Item = TypeVar("_Item")
+
 
 def line_batches(stream: BufferedIOBase) -> Iterator[list[bytes]]:
     """As many lines as are ready, blank ones too. A line that is too long is cut, and stays too long."""
     unfinished = b""
-    for block in _utf8_blocks(stream):
+    for block in narrow_blocks(stream):
         text = unfinished + block
         lines = text.splitlines(keepends=True)
         # A final CR may be half of a CRLF.
@@ -40,7 +43,8 @@ def _as_utf8(line: bytes) -> bytes:
     return line
 
 
-def _utf8_blocks(stream: BufferedIOBase) -> Iterator[bytes]:
+def narrow_blocks(stream: BufferedIOBase) -> Iterator[bytes]:
+    """The bytes as they come; but UTF-16 is turned into UTF-8."""
     block = stream.read1(_READ_BYTES)
     encoding = _wide_encoding(block)
     decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
@@ -57,16 +61,20 @@ def _wide_encoding(start: bytes) -> str | None:
     return {b"{\x00": "utf-16-le", b"\x00{": "utf-16-be"}.get(start[:2])
 
 
-async def batches_as_they_come(stream: BufferedIOBase) -> AsyncIterator[list[bytes]]:
+def batches_as_they_come(stream: BufferedIOBase) -> AsyncIterator[list[bytes]]:
+    return as_they_come(line_batches(stream))
+
+
+async def as_they_come(batches: Iterator[list[_Item]]) -> AsyncIterator[list[_Item]]:
     """Gives an empty batch now and then while a pipe is quiet, so that the reader can do its chores."""
-    ready: queue.Queue[list[bytes] | OSError | None] = queue.Queue(maxsize=4)
+    ready: queue.Queue[list[_Item] | Exception | None] = queue.Queue(maxsize=4)
 
     def read() -> None:
         try:
-            for lines in line_batches(stream):
-                ready.put(lines)
+            for batch in batches:
+                ready.put(batch)
             ready.put(None)
-        except OSError as error:
+        except Exception as error:
             ready.put(error)
 
     # A daemon, because a read from a pipe cannot be interrupted.
@@ -78,6 +86,6 @@ async def batches_as_they_come(stream: BufferedIOBase) -> AsyncIterator[list[byt
             batch = []
         if batch is None:
             return
-        if isinstance(batch, OSError):
+        if isinstance(batch, Exception):
             raise batch
         yield batch

@@ -1,24 +1,21 @@
 """Reads a routes file."""
 
-import os
 import re
-import tomllib
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from marginwatch.files.encoding import UNDECODABLE, read_text
+from marginwatch.files.toml_file import read_toml
 from marginwatch.notifier.apprise_address import recipients_of
 from marginwatch.notifier.notices import DEFAULT_TYPES, NOTICE_TYPES
 from marginwatch.notifier.receivers import Language, Readable, Receiver, Webhook, signing_keys
-from marginwatch.observability.secrets import keep_secret
+from marginwatch.observability.secrets import with_secrets
 from models.errors import InputError, describe_invalid
 from models.messages import Name
 
 FORMAT = 1
 _RECEIVER_NAME = re.compile(r"[\w.-]{1,64}")
-_VARIABLE = re.compile(r"\$\{(\w+)\}")
 
 
 class _Entry(BaseModel):
@@ -47,13 +44,7 @@ def read_routes(path: Path) -> list[Receiver]:
 
 
 def _tables(path: Path) -> list[dict[str, Any]]:
-    text = read_text(path)
-    if UNDECODABLE in text:
-        raise InputError(f"{path}: some of the text cannot be read; save the file as UTF-8")
-    try:
-        document = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not TOML: {error}") from None
+    document = read_toml(path)
     if document.pop("format", FORMAT) != FORMAT:
         raise InputError(f"{path}: this marginwatch reads only routes with format = {FORMAT}")
     tables = document.pop("receiver", None)
@@ -84,21 +75,11 @@ def _destination(entry: _Entry) -> Webhook | Readable:
     if entry.webhook is not None and entry.apprise is None:
         if entry.language:
             raise InputError("language is for apprise; a webhook gets JSON")
-        return Webhook(_expanded(entry.webhook), signing_keys(_expanded(entry.secret or "")))
+        return Webhook(with_secrets(entry.webhook), signing_keys(with_secrets(entry.secret or "")))
     if entry.apprise is not None and entry.webhook is None:
         if entry.secret:
             raise InputError("secret is for a webhook")
-        destination = Readable(_expanded(entry.apprise), entry.language or "both")
+        destination = Readable(with_secrets(entry.apprise), entry.language or "both")
         recipients_of(destination)
         return destination
     raise InputError("give either webhook or apprise")
-
-
-def _expanded(text: str) -> str:
-    def value(found: re.Match[str]) -> str:
-        if not (given := os.environ.get(found[1])):
-            raise InputError(f"the environment variable {found[1]} is not set")
-        keep_secret(given)
-        return given
-
-    return _VARIABLE.sub(value, text)

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Coroutine, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
 from functools import partial
@@ -17,7 +17,6 @@ from marginwatch.notifier.sender import Sender
 from marginwatch.notifier.status import Status
 from marginwatch.notifier.timing import Timing
 from marginwatch.observability.endpoints import MetricsAddress, serve_endpoints
-from marginwatch.observability.lifecycle import cancel_until_done
 from marginwatch.redis_client import RedisSettings, connected_redis
 from marginwatch.redis_health import EVICTION_REMEDY, read_memory
 from models.errors import InputError, ServiceError
@@ -26,11 +25,11 @@ from streams.admin import ensure_topics
 from streams.overdue import keep_watch
 from streams.settings import KafkaSettings
 from streams.silence import SilencePolicy
+from streams.tasks import run_together
 
 _METADATA_AGE_MS = 30_000  # how soon an added partition is seen
 _TIDY_POLLS = 4
 
-_Job = Coroutine[None, None, None]
 _log = logging.getLogger(__name__)
 
 
@@ -82,7 +81,7 @@ async def run_notifier(
             _announce(receivers)
             status.started = True
             on_ready()
-            await _run_together(
+            await run_together(
                 finishing=[sender.run(stop) for sender in senders.values()],
                 endless=[
                     reader.run(wake),
@@ -98,21 +97,7 @@ async def run_notifier(
             watch.raise_alerts(),
             keep_watch(kafka, settings.silence, reader.enter_ahead),
         ]
-        await _run_together(finishing=[deliver()], endless=watches)
-
-
-async def _run_together(*, finishing: list[_Job], endless: list[_Job]) -> None:
-    """When the `finishing` jobs have returned, or any job fails, the rest are cancelled."""
-    awaited = [asyncio.create_task(job) for job in finishing]
-    tasks = awaited + [asyncio.create_task(job) for job in endless]
-    try:
-        running = set(tasks)
-        while not all(task.done() for task in awaited):
-            done, running = await asyncio.wait(running, return_when=asyncio.FIRST_COMPLETED)
-            for task in done:
-                task.result()
-    finally:
-        await cancel_until_done(*tasks)
+        await run_together(finishing=[deliver()], endless=watches)
 
 
 def _announce(receivers: Sequence[Receiver]) -> None:

@@ -1,0 +1,133 @@
+"""One session's side towards Kafka. Its state is saved only when Kafka has all that led to that state."""
+
+import asyncio
+import logging
+from time import monotonic, time
+
+from handlers.intake.days import OpenDays
+from marginwatch.gateway.listing import Listing
+from marginwatch.gateway.mapping import Mapping
+from marginwatch.gateway.outbox import Outbox
+from marginwatch.gateway.outlet import Outlet
+from marginwatch.gateway.settings import FeedSettings
+from marginwatch.gateway.state import State
+from marginwatch.gateway.status import Status
+from marginwatch.gateway.watermark import Watermark
+from models.events import Alert, event_id
+from models.japan_time import SECOND_US, from_us
+from models.messages import Heartbeat
+from streams.settings import KafkaSettings
+
+_SAVE_INTERVAL_S = 0.5
+_HELD_AT_ONCE = 2000
+
+_log = logging.getLogger(__name__)
+
+
+class Feed:
+    """Whoever changes its state or its outbox holds `turn` until after `deliver`."""
+
+    def __init__(self, settings: FeedSettings, state: State, kafka: KafkaSettings, status: Status) -> None:
+        self.name, self.state, self.status = settings.name, state, status
+        self.mapping = Mapping(settings)
+        self.outbox = Outbox(settings, self.mapping, state)
+        self.watermark = Watermark(settings.lateness_seconds)
+        self.turn = asyncio.Lock()
+        self._settings, self._outlet = settings, Outlet(kafka, settings, status)
+        self._days: OpenDays | None = None
+        self._alerts: list[Alert] = []
+        self._saved_at = monotonic()
+        self._tried_under = 0  # the mapping's revision
+
+    @property
+    def days(self) -> OpenDays:
+        assert self._days, "a session starts only once a day is open"
+        return self._days
+
+    def follow(self, days: OpenDays, listings: list[Listing]) -> None:
+        self._days = days
+        self.mapping.refresh(listings)
+        self.watermark.follow(days)
+        self.status.note(self.name, "tables", self.mapping.accounts.fault or self.mapping.instruments.fault)
+        self.status.note(self.name, "channel", self._undeclared(_now_us()))
+
+    def report_loss(self, detail: str) -> None:
+        """Of messages that can no longer be asked for."""
+        day = self.days.at(_now_us()).day
+        name = event_id(day, "alert", "seq_gap", self.name, str(_now_us()))
+        self._alerts.append(Alert(id=name, trading_day=day, kind="seq_gap", subject=self.name, detail=detail))
+        _log.error("%s: %s", self.name, detail)
+
+    async def deliver(self, *, is_whole: bool = False, must_save: bool = False) -> bool:
+        """`is_whole` if the session is up and has no gap; a heartbeat may then go too. True if it saved."""
+        lines, alerts, self._alerts = self.outbox.take(), self._alerts, []
+        time_us = self.watermark.next_heartbeat_us(self.days, _now_us()) if is_whole else None
+        heartbeat = self._heartbeat(time_us) if time_us and not self._undeclared(time_us) else None
+        if lines or heartbeat or alerts:
+            await self._outlet.send(lines, heartbeat, alerts)
+        if heartbeat and time_us:
+            self.watermark.announced_us = time_us
+            self.status.watermark.labels(self.name).set(time_us / SECOND_US)
+        while self.outbox.counts:
+            outcome, count = self.outbox.counts.popitem()
+            self.status.outcomes.labels(self.name, outcome).inc(count)
+        if must_save := must_save or monotonic() - self._saved_at >= _SAVE_INTERVAL_S:
+            await self._save()
+        return must_save
+
+    async def send_held(self) -> None:
+        """Tries all that is held, if the tables or the open days have changed."""
+        if self._tried_under == self.mapping.revision:
+            return
+        self._tried_under, after = self.mapping.revision, ""
+        self.outbox.forget_told()
+        while True:
+            async with self.turn:
+                await self.deliver(must_save=True)
+                if not (page := self.outbox.held.saved_after(after, _HELD_AT_ONCE)):
+                    self._count_held()
+                    return
+                for key, draft in page:
+                    self.outbox.try_again(key, draft)
+                after = page[-1][0]
+                if self.outbox.lines:
+                    _log.info("now mapped", extra={"session": self.name, "messages": len(self.outbox.lines)})
+                await self.deliver()
+            await asyncio.sleep(0)
+
+    async def close(self) -> None:
+        await self._outlet.close()
+        self.state.close()
+
+    async def _save(self) -> None:
+        has_held = bool(self.outbox.held.changed)
+        await self.state.save_aside()
+        self._saved_at = monotonic()
+        if has_held:
+            self._count_held()
+
+    def _count_held(self) -> None:
+        self.status.held.labels(self.name).set(self.outbox.held.count_saved())
+
+    def _heartbeat(self, time_us: int) -> bytes:
+        heartbeat = Heartbeat(type="heartbeat", time=from_us(time_us), channel=self.name)
+        return heartbeat.model_dump_json().encode()
+
+    def _undeclared(self, time_us: int) -> str | None:
+        """Where a topic has no declared channels, any one's heartbeat passes the cut-offs for all."""
+        gate, settings = self.days.at(time_us), self._settings
+        lacking = [
+            f'{topic} = ["{self.name}"]'
+            for topic in settings.topics
+            if self.name not in gate.declared(topic) and (gate.declared(topic) or not settings.sole_feed)
+        ]
+        if not lacking:
+            return None
+        return (
+            f"it sends no heartbeats, since {gate.day} does not declare its channel; under [channels] in "
+            f"day.toml add {' and '.join(lacking)}, and run open-day --amend"
+        )
+
+
+def _now_us() -> int:
+    return round(time() * SECOND_US)

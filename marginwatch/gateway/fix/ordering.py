@@ -1,0 +1,72 @@
+"""Where one direction of a session stands in its sequence, and the messages that have come too early."""
+
+from collections.abc import Iterator
+from heapq import heappop, heappush
+
+from marginwatch.gateway.fix import tags
+from marginwatch.gateway.fix.message import SEQUENCE_RESET, SESSION_TYPES, FixMessage, whole_number
+
+MOST_EARLY_BYTES = 8 << 20
+
+
+class Ordering:
+    def __init__(self, expected: int = 1) -> None:
+        self.expected = expected
+        self._highest = 0
+        self._early: dict[int, tuple[type[FixMessage], bytes, str]] = {}  # unparsed, which is far smaller
+        self._seqs: list[int] = []
+        self._bytes = 0
+
+    @property
+    def missing(self) -> int:
+        """How far the counterparty is known to be ahead."""
+        return max(self._highest + 1 - self.expected, 0)
+
+    @property
+    def first_early(self) -> int | None:
+        return self._seqs[0] if self._seqs else None
+
+    @property
+    def is_full(self) -> bool:
+        return self._bytes >= MOST_EARLY_BYTES
+
+    def keep(self, seq: int, message: FixMessage) -> None:
+        """One that finds no room is left for the resend to bring again."""
+        self._highest = max(self._highest, seq)
+        if seq not in self._early and not self.is_full:
+            self._early[seq] = type(message), message.raw, message.source
+            self._bytes += len(message.raw)
+            heappush(self._seqs, seq)
+
+    def forget_session_messages(self) -> None:
+        """They were for a connection that has ended."""
+        kept = [each for each in self.drain() if each.type not in SESSION_TYPES]
+        self._highest = 0
+        for message in kept:
+            self.keep(message.seq or 0, message)
+
+    def drain(self) -> Iterator[FixMessage]:
+        while self._seqs:
+            yield self._take()
+
+    def due(self) -> Iterator[FixMessage]:
+        """Those whose turn has come, or has been skipped by a SequenceReset. The caller moves `expected`."""
+        while self._seqs and self._seqs[0] <= self.expected:
+            yield self._take()
+
+    def _take(self) -> FixMessage:
+        kind, raw, source = self._early.pop(heappop(self._seqs))
+        self._bytes -= len(raw)
+        return kind(raw, source)
+
+
+def new_seq_no(message: FixMessage) -> int | None:
+    return whole_number(message.fields.get(tags.NEW_SEQ_NO)) if message.type == SEQUENCE_RESET else None
+
+
+def is_gap_fill(message: FixMessage) -> bool:
+    return message.type == SEQUENCE_RESET and message.fields.get(tags.GAP_FILL_FLAG) == "Y"
+
+
+def is_reset(logon: FixMessage) -> bool:
+    return logon.fields.get(tags.RESET_SEQ_NUM_FLAG) == "Y"

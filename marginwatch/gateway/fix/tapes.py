@@ -1,0 +1,88 @@
+"""What a session remembers of each instrument's market data: its book, and its latest prints."""
+
+from msgspec import Struct, json
+
+from marginwatch.gateway.drafts import Identifiers
+from marginwatch.gateway.fix.book import Side
+from marginwatch.gateway.fix.instruments import identifiers
+from marginwatch.gateway.mapping import Mapping
+from marginwatch.gateway.state import State
+
+Spelling = tuple[str | None, ...]  # the values of INSTRUMENT_TAGS
+
+_MOST_IN_MEMORY = 2_000_000  # entries; an instrument weighs as several
+_WEIGHT_OF_A_TAPE = 10
+_LAST_IN_A_MICROSECOND = 999
+
+
+class Tape(Struct, array_like=True):
+    key: str
+    epoch: int  # a book of an earlier one is out of date
+    is_whole: bool  # else its book waits for a snapshot
+    bids: Side = []
+    asks: Side = []
+    quote: tuple[str, str] = ("", "")
+    quote_ns: int = 0
+    trade_ns: int = 0
+    trades: list[tuple[str, str]] = []  # the price and size of each in the latest trade's microsecond
+    tick_ns: int = 0
+    tick: str = ""
+
+
+class _Books(Struct):
+    epoch: int = 0
+    begin_empty: bool = True
+
+
+def in_order_ns(last_ns: int, time_us: int) -> int:
+    """Prints have no seq, so those of one instant are told apart, and ordered, by their nanoseconds."""
+    time_ns = time_us * 1000
+    return min(last_ns + 1, time_ns + _LAST_IN_A_MICROSECOND) if last_ns // 1000 == time_us else time_ns
+
+
+class Tapes:
+    def __init__(self, mapping: Mapping, state: State) -> None:
+        self._mapping = mapping
+        self._stored, self._notes = state.table("tapes", Tape), state.table("books", _Books, expires=False)
+        self._books = self._notes.get("") or _Books()
+        self._by_spelling: dict[Spelling, tuple[Identifiers, Tape]] = {}
+        self._by_key: dict[str, Tape] = {}
+        self._revision = mapping.revision
+        self.weight = 0
+
+    def forget_books(self, *, begin_empty: bool) -> None:
+        """Each book is then empty, or unknown until its snapshot."""
+        self._books = _Books(self._books.epoch + 1, begin_empty)
+        self._notes.put("", self._books)
+
+    def tidy(self) -> None:
+        """Between messages. What is dropped from memory is still in the table."""
+        if self._revision != self._mapping.revision or self.weight > _MOST_IN_MEMORY:
+            self._by_spelling, self._by_key, self.weight = {}, {}, 0
+            self._revision = self._mapping.revision
+
+    def for_change(self, spelling: Spelling) -> tuple[Identifiers, Tape]:
+        found = self._by_spelling.get(spelling) or self._find(spelling)
+        tape, books = found[1], self._books
+        if tape.epoch != books.epoch:
+            tape.epoch, tape.is_whole, tape.bids, tape.asks = books.epoch, books.begin_empty, [], []
+        self._stored.changed[tape.key] = tape
+        return found
+
+    def _find(self, spelling: Spelling) -> tuple[Identifiers, Tape]:
+        """A snapshot and an increment may spell one instrument in two ways, so its name is the key."""
+        said = identifiers(*spelling)
+        unmapped_key = json.encode(said).decode()
+        name = self._mapping.name_of(said)
+        key = f"={name}" if name else unmapped_key
+        tape = self._by_key.get(key) or self._stored.get(key)
+        if name and (unmapped := self._stored.get(unmapped_key)):
+            self._stored.put(unmapped_key, None)
+            if tape:  # each has had only some of the updates
+                tape.is_whole, tape.bids, tape.asks = False, [], []
+            tape = tape or unmapped
+        tape = tape or Tape(key, self._books.epoch, self._books.begin_empty)
+        tape.key = key
+        self.weight += _WEIGHT_OF_A_TAPE + len(tape.bids) + len(tape.asks)
+        self._by_key[key], self._by_spelling[spelling] = tape, (said, tape)
+        return said, tape

@@ -1,0 +1,140 @@
+"""What a session remembers through a restart, in one SQLite file. A save is whole, or is not made."""
+
+import asyncio
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from threading import Lock
+from time import time
+from typing import Any, Generic, TypeVar
+
+from msgspec import msgpack
+
+from models.errors import ServiceError
+
+FORMAT_VERSION = 1
+# A cancel reaches the trading day before its own, and the longest holidays are a week.
+KEPT_DAYS = 10
+_DAY_S = 86_400
+_ROWS_A_STATEMENT = 400
+
+_Value = TypeVar("_Value")
+_Changes = dict[str, list[tuple[str, bytes | None]]]
+
+
+class Table(Generic[_Value]):
+    """Values by key. Only those changed since the last save are in memory."""
+
+    def __init__(self, database: sqlite3.Connection, name: str, kind: Any) -> None:
+        self._database, self.name, self._decode = database, name, msgpack.Decoder(kind).decode
+        self.changed: dict[str, _Value | None] = {}
+
+    def get(self, key: str) -> _Value | None:
+        if key in self.changed:
+            return self.changed[key]
+        row = self._database.execute(f"SELECT value FROM {self.name} WHERE key = ?", (key,)).fetchone()
+        value: _Value | None = self._decode(row[0]) if row else None
+        return value
+
+    def put(self, key: str, value: _Value | None) -> None:
+        """None deletes. A value is saved as it is at the time of the save."""
+        self.changed[key] = value
+
+    def saved_after(self, key: str, most: int) -> list[tuple[str, _Value]]:
+        query = f"SELECT key, value FROM {self.name} WHERE key > ? ORDER BY key LIMIT ?"
+        return [(key, self._decode(value)) for key, value in self._database.execute(query, (key, most))]
+
+    def count_saved(self) -> int:
+        return int(self._database.execute(f"SELECT count(*) FROM {self.name}").fetchone()[0])
+
+
+class State:
+    """With no path it is temporary. With one, no other process can open the file meanwhile."""
+
+    def __init__(self, path: Path | None = None) -> None:
+        self._path = path
+        self._tables: dict[str, Table[Any]] = {}
+        self._expiring: list[str] = []
+        self._pruned_on = 0
+        self._saving, self._writing = asyncio.Lock(), Lock()
+        with self._failures_named():
+            self._database = database = sqlite3.connect(path or "", timeout=0, check_same_thread=False)
+            database.execute("PRAGMA locking_mode = EXCLUSIVE")
+            database.execute("PRAGMA journal_mode = WAL")
+            (version,) = database.execute("PRAGMA user_version").fetchone()
+            if version > FORMAT_VERSION:
+                raise ServiceError(f"{path} has format {version}; this release reads up to {FORMAT_VERSION}")
+            database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+
+    def table(self, name: str, kind: type[_Value], *, expires: bool = True) -> Table[_Value]:
+        """If it `expires`, a value goes once it has not changed for `KEPT_DAYS`."""
+        if name not in self._tables:
+            with self._failures_named():
+                columns = "key TEXT PRIMARY KEY, value BLOB, day INTEGER"
+                self._database.execute(f"CREATE TABLE IF NOT EXISTS {name} ({columns}) WITHOUT ROWID")
+            self._tables[name] = Table(self._database, name, kind)
+            self._expiring += [name] * expires
+        return self._tables[name]
+
+    @property
+    def unsaved(self) -> int:
+        return sum(len(table.changed) for table in self._tables.values())
+
+    def save(self) -> None:
+        self._write(self._take_changes(*self._tables.values()))
+
+    async def save_aside(self, only: Table[Any] | None = None) -> None:
+        """Waits for the disk in a thread. The tables being saved must not be read until it returns."""
+        async with self._saving:
+            changes = self._take_changes(only) if only else self._take_changes(*self._tables.values())
+            if changes:
+                await asyncio.to_thread(self._write, changes)
+
+    def close(self) -> None:
+        with self._writing:
+            self._database.close()
+
+    def _take_changes(self, *tables: Table[Any]) -> _Changes:
+        changes: _Changes = {}
+        for table in (table for table in tables if table.changed):
+            changed, table.changed = sorted(table.changed.items()), {}
+            changes[table.name] = [
+                (key, None if value is None else msgpack.encode(value)) for key, value in changed
+            ]
+        return changes
+
+    def _write(self, changes: _Changes) -> None:
+        today = int(time() // _DAY_S)
+        with self._writing, self._failures_named(), self._database as database:
+            for name, rows in changes.items():
+                _in_few_statements(database, name, rows, today)
+            for name in self._expiring if today != self._pruned_on else ():
+                database.execute(f"DELETE FROM {name} WHERE day < ?", (today - KEPT_DAYS,))
+            self._pruned_on = today
+
+    @contextmanager
+    def _failures_named(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
+                raise ServiceError(
+                    f"{self._path} is in use; stop the gateway that runs this session"
+                ) from None
+            raise ServiceError(
+                f"cannot keep a session's state in {self._path or 'TMPDIR'}: {error}"
+            ) from None
+
+
+def _in_few_statements(
+    database: sqlite3.Connection, name: str, rows: list[tuple[str, bytes | None]], day: int
+) -> None:
+    """Each statement gives up Python's lock, and waits 5 ms for it while another session is busy."""
+    for at in range(0, len(rows), _ROWS_A_STATEMENT):
+        part = rows[at : at + _ROWS_A_STATEMENT]
+        if kept := [cell for row in part if row[1] is not None for cell in row]:
+            values = ",".join([f"(?,?,{day})"] * (len(kept) // 2))
+            database.execute(f"INSERT OR REPLACE INTO {name} VALUES {values}", kept)
+        if gone := [key for key, value in part if value is None]:
+            database.execute(f"DELETE FROM {name} WHERE key IN ({','.join('?' * len(gone))})", gone)
