@@ -8,6 +8,7 @@ from pathlib import Path
 import click
 
 from marginwatch.files.faults import suggestion
+from marginwatch.garbage import collect_rarely
 from marginwatch.gateway.fix.config import read_config
 from marginwatch.gateway.fix.sequence import SequenceNumbers
 from marginwatch.gateway.service import GatewaySettings, open_state, run_gateway
@@ -49,6 +50,7 @@ def fix(config: Path, gateway_state: Path | None, kafka: KafkaSettings, metrics:
         raise ServiceError("the FIX engine is not installed; install marginwatch with its extra, as '.[fix]'")
     from marginwatch.gateway.fix.connections import connections
 
+    collect_rarely()
     settings = GatewaySettings(kafka, configured.sessions, gateway_state or configured.state_folder, metrics)
     run_until_stopped(partial(run_gateway, settings, partial(connections, configured)))
 

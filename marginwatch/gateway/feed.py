@@ -18,7 +18,7 @@ from models.japan_time import SECOND_US, from_us
 from models.messages import Heartbeat
 from streams.settings import KafkaSettings
 
-_SAVE_INTERVAL_S = 0.5
+_SAVE_INTERVAL_S = 1
 _HELD_AT_ONCE = 2000
 
 _log = logging.getLogger(__name__)

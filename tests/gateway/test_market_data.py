@@ -252,6 +252,15 @@ def test_an_entry_may_name_only_what_differs_from_the_one_before():
     ]
 
 
+def test_ids_that_every_book_uses_are_taken_for_the_book_in_hand():
+    line = Translating()
+    line.take(*(increment(f"279=0|269=0|278=1|55={name}|270=100|271=1") for name in ("NF9", "NF12")))
+
+    given = line.take(increment("279=0|269=1|278=2|55=NF9|270=110|271=1", "279=1|269=0|278=1|270=105"))
+
+    assert brief(given, "instrument", "bid") == [("NF9", "105")]
+
+
 def test_a_top_of_book_feed_replaces_its_price():
     line = Translating(depth=1)
     line.take(increment("279=0|269=0|55=NF9|270=100|271=1"))

@@ -157,7 +157,7 @@ def test_values_may_hold_an_equals_sign_and_data_fields_any_byte(fields, data):
     message = FixMessage(raw)
 
     assert message.fault is None
-    assert list(zip(map(int, message.tags), message.values, strict=True))[3:-1] == fields
+    assert list(zip(map(int, message.shape.tags), message.words[1::2], strict=True))[3:-1] == fields
 
 
 @pytest.mark.parametrize("field", ["x=1", "58", "=1", "1=2=3|4", ""])

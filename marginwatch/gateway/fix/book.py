@@ -6,46 +6,47 @@ that follow it another.
 
 from math import inf
 
+from marginwatch.files.faults import quoted
 from models.errors import InputError
 
-NEW, CHANGE, DELETE, DELETE_THRU, DELETE_FROM, OVERLAY = "012345"
-MOST_ENTRIES = 10_000
+NEW, CHANGE, DELETE, DELETE_THRU, DELETE_FROM, OVERLAY = "0", "1", "2", "3", "4", "5"
+_ACTIONS = frozenset((NEW, CHANGE, DELETE, DELETE_THRU, DELETE_FROM, OVERLAY))
+MOST_LEVELS = 10_000
 
-# Its rank, its price as written, and its id. An ask's rank is its price negated, so the best is the greatest.
-Entry = tuple[float, str, str]
-Side = list[Entry]
+# A price level, or one order: its rank, its price as written, and its id. An ask's rank is its price negated,
+# so that the best of either side is the greatest.
+Level = tuple[float, str, str]
+Side = list[Level]
 
 # A market order, or a quote that is not firm: it takes a position, but is no price.
 NO_RANK = -inf
-NOTHING: Entry = (NO_RANK, "", "")
+NOTHING: Level = (NO_RANK, "", "")
 
 
-def best_of(side: Side) -> Entry:
-    return max(side) if side else NOTHING
-
-
-def apply(side: Side, action: str, entry: Entry, old_id: str, position: int | None, depth: int) -> None:
-    """`old_id` is the entry's id until now, and `position` counts from 1. Raises if the side cannot be so."""
+def apply(side: Side, action: str, level: Level, old_id: str, position: int, depth: int) -> None:
+    """`old_id` is its id until now. `position` counts from 1, or is 0. Raises if the side cannot be so."""
+    if action not in _ACTIONS:
+        raise InputError(f"MDUpdateAction (279): {quoted(action)} is unknown")
     place = _with_id(side, old_id) if old_id else None
     if place is not None and action not in (DELETE_THRU, DELETE_FROM):
         del side[place]
         if action != DELETE:
-            side.insert(position - 1 if position else place, entry)
+            side.insert(position - 1 if position else place, level)
     elif position:
-        _at_position(side, action, entry, position - 1, depth)
+        _at_position(side, action, level, position - 1, depth)
     elif action in (DELETE_THRU, DELETE_FROM):
         raise InputError("a deletion of several levels gives no position")
     elif depth == 1:
-        _at_the_top(side, action, entry)
+        _at_the_top(side, action, level)
     else:
-        _at_its_price(side, action, entry)
-    if len(side) > MOST_ENTRIES:
-        raise InputError(f"a side has over {MOST_ENTRIES:,} entries")
+        _at_its_price(side, action, level)
+    if len(side) > MOST_LEVELS:
+        raise InputError(f"a side has over {MOST_LEVELS:,} entries")
 
 
-def standing(side: Side, entry_id: str, position: int | None) -> Entry:
+def standing(side: Side, level_id: str, position: int) -> Level:
     """The entry that a change with no price is for."""
-    place = _with_id(side, entry_id) if entry_id else None
+    place = _with_id(side, level_id) if level_id else None
     if place is None and (position or len(side) == 1):
         place = (position or 1) - 1
     if place is None or place >= len(side):
@@ -53,18 +54,18 @@ def standing(side: Side, entry_id: str, position: int | None) -> Entry:
     return side[place]
 
 
-def holds(side: Side, entry_id: str) -> bool:
-    return _with_id(side, entry_id) is not None
+def holds(side: Side, level_id: str) -> bool:
+    return _with_id(side, level_id) is not None
 
 
-def _with_id(side: Side, entry_id: str) -> int | None:
-    for place, entry in enumerate(side):
-        if entry[2] == entry_id:
+def _with_id(side: Side, level_id: str) -> int | None:
+    for place, level in enumerate(side):
+        if level[2] == level_id:
             return place
     return None
 
 
-def _at_position(side: Side, action: str, entry: Entry, place: int, depth: int) -> None:
+def _at_position(side: Side, action: str, level: Level, place: int, depth: int) -> None:
     if action == DELETE_THRU:
         del side[: place + 1]
     elif action == DELETE_FROM:
@@ -72,37 +73,37 @@ def _at_position(side: Side, action: str, entry: Entry, place: int, depth: int) 
     elif place > len(side) or (action == DELETE and place == len(side)):
         raise InputError(f"level {place + 1} is named, but the side has {len(side)}")
     elif action == DELETE:
-        if NO_RANK not in (entry[0], side[place][0]) and entry[0] != side[place][0]:
-            raise InputError(f"level {place + 1} is deleted at {entry[1]}, but stood at {side[place][1]}")
+        if NO_RANK not in (level[0], side[place][0]) and level[0] != side[place][0]:
+            raise InputError(f"level {place + 1} is deleted at {level[1]}, but stood at {side[place][1]}")
         del side[place]
     elif action == NEW:
-        side.insert(place, entry)
+        side.insert(place, level)
     else:
-        side[place : place + 1] = [entry]
+        side[place : place + 1] = [level]
     if depth:  # a level that is pushed out of sight is never deleted
         del side[depth:]
 
 
-def _at_the_top(side: Side, action: str, entry: Entry) -> None:
-    rank, _, entry_id = entry
+def _at_the_top(side: Side, action: str, level: Level) -> None:
+    rank, _, level_id = level
     if action != DELETE:
-        side[:] = [entry]
-    elif side and not (entry_id and side[0][2]) and rank in (NO_RANK, side[0][0]):
+        side[:] = [level]
+    elif side and not (level_id and side[0][2]) and rank in (NO_RANK, side[0][0]):
         side.clear()  # else it is of a price that has been replaced already
 
 
-def _at_its_price(side: Side, action: str, entry: Entry) -> None:
-    rank, price, entry_id = entry
-    if action == NEW and entry_id:
-        side.append(entry)
+def _at_its_price(side: Side, action: str, level: Level) -> None:
+    rank, price, level_id = level
+    if action == NEW and level_id:
+        side.append(level)
         return
     for place, other in enumerate(side):
-        if other[0] == rank and not (entry_id and other[2]):
-            side[place : place + 1] = [] if action == DELETE else [entry]
+        if other[0] == rank and not (level_id and other[2]):
+            side[place : place + 1] = [] if action == DELETE else [level]
             return
     # It matches nothing. That is harmless only if nothing here could have been meant.
-    could_be_meant = any(not other[2] for other in side) if entry_id else bool(side)
+    could_be_meant = any(not other[2] for other in side) if level_id else bool(side)
     if could_be_meant and (action == CHANGE or (action == DELETE and not price)):
         raise InputError("an entry is changed that cannot be found; for a top-of-book feed set depth = 1")
     if action != DELETE:
-        side.append(entry)
+        side.append(level)

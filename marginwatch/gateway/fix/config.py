@@ -197,6 +197,6 @@ def _check_parties(sessions: list[SessionSettings]) -> None:
                 raise InputError(f"{other.name} and {one.name} listen on one port, so need the same tls")
 
 
-def parties_of(session: SessionSettings) -> tuple[str, str, str]:
+def parties_of(session: SessionSettings) -> tuple[str, ...]:
     """BeginString, SenderCompID and TargetCompID, as the counterparty's messages have them."""
     return session.begin_string, session.target_comp_id, session.sender_comp_id

@@ -1,15 +1,30 @@
-"""Reads one entry of a market data message: its time, and what kind of trade it is."""
+"""The entries of a market data message, each with what it says of its instrument, time and kind."""
 
 from collections import defaultdict
-from typing import get_args
+from typing import NamedTuple, get_args
+
+from msgspec import Struct
 
 from marginwatch.gateway.fix import tags
 from marginwatch.gateway.fix.config import TradeKinds
-from marginwatch.gateway.fix.message import Fields, FixMessage
+from marginwatch.gateway.fix.instruments import INSTRUMENT_TAGS
+from marginwatch.gateway.fix.message import FixMessage, Picker, Shape, Span, require_count
 from marginwatch.gateway.fix.values import time_of_day_us, utc_us
+from models.errors import InputError
 from models.messages import TradeKind
 
-BID, OFFER, TRADE, INDEX_VALUE, CLOSING_PRICE, SETTLEMENT_PRICE, EMPTY_BOOK = "012356J"
+SNAPSHOT, INCREMENT = "W", "X"
+BID, OFFER, TRADE, INDEX_VALUE, CLOSING_PRICE, SETTLEMENT_PRICE, EMPTY_BOOK = (
+    "0",
+    "1",
+    "2",
+    "3",
+    "5",
+    "6",
+    "J",
+)
+
+Spelling = tuple[str, ...]  # the values of INSTRUMENT_TAGS
 
 # Where an entry is of several kinds, the last of these holds: one that sets no price outranks one that does.
 _KINDS: tuple[TradeKind, ...] = get_args(TradeKind)
@@ -17,21 +32,84 @@ _ANY = "*"
 _CANCEL_CONDITIONS = frozenset("0hijlnpqst")
 
 
-def entry_time_us(entry: Fields, message: FixMessage) -> int | None:
-    """None if it has no time of its own."""
-    if time := entry.get(tags.MD_ENTRY_TIME):
-        if day := entry.get(tags.MD_ENTRY_DATE):
-            return utc_us(f"{day}-{time}", "MDEntryDate (272) and MDEntryTime (273)")
-        if "-" in time:
-            return utc_us(time, "MDEntryTime (273)")
-        return time_of_day_us(time, message.sent_us, "MDEntryTime (273)")
-    stamp = entry.get(tags.TRANSACT_TIME)
-    return utc_us(stamp, "TransactTime (60)") if stamp else None
+class Entry(Struct, gc=False):
+    """A field that is absent is ""."""
+
+    span: Span
+    spelling: Spelling
+    action: str
+    type: str
+    id: str
+    ref_id: str  # its id until now
+    trade_id: str
+    price: str
+    size: str
+    day: str
+    time: str
+    transact_time: str
+    level: str
+    position: str
+    quote_conditions: str
+    trade_conditions: str
+    origin: str
+    close_flags: str
+
+    def own_time_us(self, message: FixMessage) -> int:
+        """0 if it has none."""
+        if self.day and self.time:
+            return utc_us(f"{self.day}-{self.time}", "MDEntryDate (272) and MDEntryTime (273)")
+        if "-" in self.time:
+            return utc_us(self.time, "MDEntryTime (273)")
+        if self.time:
+            return time_of_day_us(self.time, message.sent_us, "MDEntryTime (273)")
+        return utc_us(self.transact_time, "TransactTime (60)") if self.transact_time else 0
+
+    @property
+    def says_cancelled(self) -> bool:
+        return not _CANCEL_CONDITIONS.isdisjoint(self.trade_conditions.split())
 
 
-def says_cancelled(entry: Fields) -> bool:
-    conditions = entry.get(tags.TRADE_CONDITION)
-    return bool(conditions and not _CANCEL_CONDITIONS.isdisjoint(conditions.split()))
+# In the order of Entry's fields.
+_ENTRY_TAGS = (
+    *(tags.MD_UPDATE_ACTION, tags.MD_ENTRY_TYPE, tags.MD_ENTRY_ID, tags.MD_ENTRY_REF_ID, tags.TRADE_ID),
+    *(tags.MD_ENTRY_PX, tags.MD_ENTRY_SIZE, tags.MD_ENTRY_DATE, tags.MD_ENTRY_TIME, tags.TRANSACT_TIME),
+    *(tags.MD_PRICE_LEVEL, tags.MD_ENTRY_POSITION_NO, tags.QUOTE_CONDITION, tags.TRADE_CONDITION),
+    *(tags.MD_ORIGIN_TYPE, tags.OPEN_CLOSE_SETTL_FLAG),
+)
+
+
+class Plan(NamedTuple):
+    """Where the fields of one shape of message stand."""
+
+    type: str
+    head: Span  # what comes before the entries
+    pick_spelling: Picker
+    pick_count_and_depth: Picker
+    entries: list[tuple[Span, Picker, Picker]]
+
+
+def entries_of(message: FixMessage) -> tuple[Plan, list[Entry], str]:
+    """And the depth of book that it states."""
+    shape, words = message.shape, message.words
+    plan: Plan | None = shape.plan
+    if plan is None or plan.type != message.type:
+        plan = shape.plan = _plan(shape, message.type)
+    count, depth = plan.pick_count_and_depth(words)
+    if count != str(len(plan.entries)):
+        require_count(count, len(plan.entries), tags.NO_MD_ENTRIES)
+    return plan, [Entry(span, named(words), *rest(words)) for span, named, rest in plan.entries], depth
+
+
+def _plan(shape: Shape, msg_type: str) -> Plan:
+    whole = shape.whole
+    if tags.NO_MD_ENTRIES not in whole.places:
+        raise InputError("NoMDEntries (268) is missing")
+    spans = whole.entries(
+        tags.NO_MD_ENTRIES, tags.MD_ENTRY_TYPE if msg_type == SNAPSHOT else tags.MD_UPDATE_ACTION
+    )
+    entries = [(span, span.picker(INSTRUMENT_TAGS), span.picker(_ENTRY_TAGS)) for span in spans]
+    head, counts = whole.before(tags.NO_MD_ENTRIES), whole.picker((tags.NO_MD_ENTRIES, tags.MARKET_DEPTH))
+    return Plan(msg_type, head, head.picker(INSTRUMENT_TAGS), counts, entries)
 
 
 class KindRules:
@@ -43,10 +121,10 @@ class KindRules:
                 ranks[tag][value] = rank
         self._ranks = dict(ranks)
 
-    def kind_of(self, entry: Fields) -> TradeKind:
-        rank = 0
+    def kind_of(self, entry: Entry, message: FixMessage) -> TradeKind:
+        rank, places = 0, entry.span.places
         for tag, ranks in self._ranks.items():
-            if values := entry.get(tag):
-                for value in values.split():  # TradeCondition is a list
+            if tag in places:
+                for value in message.words[places[tag]].split():  # TradeCondition is a list
                     rank = max(rank, ranks.get(value, ranks.get(_ANY, 0)))
         return _KINDS[rank]

@@ -7,6 +7,7 @@ BodyLength says, with the right CheckSum. A garbled message is ignored, and the 
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
+from zlib import adler32
 
 from marginwatch.gateway.fix.message import shown
 
@@ -15,6 +16,8 @@ _HEAD = re.compile(rb"8=FIXT?\.\d\.\d\x019=(\d{1,12})\x01(?=35=)")
 _LONGEST_HEAD = len(b"8=FIXT.1.1|9=123456789012|35=")
 _TRAILER = re.compile(rb"\x0110=(\d{3})\x01")
 _TRAILER_LENGTH = len(b"10=000|")
+_TRAILERS = [b"\x0110=%03d\x01" % checksum for checksum in range(256)]
+_MOST_FOR_ADLER = 512
 _SEQ = re.compile(rb"\x0134=(\d{1,18})\x01")
 _BYTES_SHOWN = 1000
 
@@ -35,7 +38,10 @@ class Garbled(NamedTuple):
 
 
 def has_its_checksum(raw: bytes) -> bool:
-    return b"%03d" % (sum(raw[:-_TRAILER_LENGTH]) % 256) == raw[-4:-1]
+    summed = raw[:-_TRAILER_LENGTH]
+    # Adler-32's low half is one more than the same sum while that is small, and is ten times as fast.
+    total = adler32(summed) - 1 if len(summed) <= _MOST_FOR_ADLER and summed.isascii() else sum(summed)
+    return raw.endswith(_TRAILERS[total % 256])
 
 
 class Framer:

@@ -22,6 +22,7 @@ _LEG_TAGS = (
     *(tags.LEG_CFI_CODE, tags.LEG_MATURITY_MONTH_YEAR, tags.LEG_MATURITY_DATE, tags.LEG_STRIKE_PRICE),
     tags.LEG_PUT_OR_CALL,
 )
+STRATEGY = "MLEG"  # a SecurityType
 _NO_SYMBOL = "[N/A]"
 _MONTH = re.compile(r"(\d{4})(0[1-9]|1[0-2])(?:(\d\d)|w([1-5]))?", re.ASCII)
 _SIDES: dict[str, Literal["put", "call"]] = {"0": "put", "1": "call", "OP": "put", "OC": "call"}
@@ -36,8 +37,7 @@ def leg_in(fields: Fields) -> Identifiers:
 
 
 def is_strategy(fields: Fields) -> bool:
-    """Its symbol and month may be those of its first leg, so it must never be looked up by them."""
-    return fields.get(tags.SECURITY_TYPE) == "MLEG" or fields.get(tags.NO_LEGS, "0") not in ("0", "")
+    return fields.get(tags.SECURITY_TYPE) == STRATEGY or fields.get(tags.NO_LEGS, "0") not in ("0", "")
 
 
 def identifiers(

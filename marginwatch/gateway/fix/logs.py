@@ -8,8 +8,8 @@ from handlers.intake.days import OpenDays
 from marginwatch.files.faults import quoted
 from marginwatch.gateway.drafts import Quoted
 from marginwatch.gateway.fix.config import BEGIN_STRINGS, FixConfig, SessionSettings, parties_of
+from marginwatch.gateway.fix.entries import INCREMENT, SNAPSHOT
 from marginwatch.gateway.fix.log_files import Damaged
-from marginwatch.gateway.fix.market_data import INCREMENT, SNAPSHOT
 from marginwatch.gateway.fix.message import HEARTBEAT, LOGON, LOGOUT, SESSION_TYPES, TEST_REQUEST, FixMessage
 from marginwatch.gateway.fix.ordering import Ordering, is_gap_fill, is_reset, new_seq_no
 from marginwatch.gateway.fix.reports import EXECUTION_REPORT, TRADE_CAPTURE_REPORT
@@ -129,7 +129,7 @@ class LogTranslator:
         sessions = config.sessions if config else [_by_default("")]
         self._watermark = Watermark(max(each.lateness_seconds for each in sessions))
         self._watermark.follow(days)
-        self._directions: dict[tuple[str, str, str], _Direction | None] = {}
+        self._directions: dict[tuple[str, ...], _Direction | None] = {}
         self._now_us = 0
         self.messages = 0
 

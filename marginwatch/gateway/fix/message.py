@@ -1,22 +1,36 @@
 """One FIX message as tags and values. It needs no dictionary, so a counterparty's own tags do no harm."""
 
 import re
+from collections.abc import Callable, Iterable
+from operator import itemgetter
+from typing import Any
 
 from marginwatch.gateway.fix import tags
-from marginwatch.gateway.fix.values import as_text, utc_us
+from marginwatch.gateway.fix.values import as_text, utc_us, whole_number
 from models.errors import InputError
 
 SOH = "\x01"
-HEARTBEAT, TEST_REQUEST, RESEND_REQUEST, REJECT, SEQUENCE_RESET, LOGOUT, LOGON = "012345A"
+HEARTBEAT, TEST_REQUEST, RESEND_REQUEST, REJECT, SEQUENCE_RESET, LOGOUT, LOGON = (
+    "0",
+    "1",
+    "2",
+    "3",
+    "4",
+    "5",
+    "A",
+)
 SESSION_TYPES = frozenset("012345A")
 
 _ALL_BUT_SEPARATORS = bytes(set(range(256)) - set(b"=\x01"))
 _FIELD = re.compile(r"(\d{1,9})=([^\x01]*)\x01", re.ASCII)
+_TAGS = re.compile(r"(?:\d{1,9}\x01)*", re.ASCII)
 _SECRET = re.compile(rf"(?<!\d)({'|'.join(tags.SECRETS)})=.*", re.DOTALL)
-_LONGEST_NUMBER = 18
 _LONGEST_SHOWN = 16_384
+_MOST_TAGS_REMEMBERED = 200_000
 
 Fields = dict[str, str]
+# Takes a message's `words`, and gives some of its values. One that is absent is "".
+Picker = Callable[[list[str]], tuple[str, ...]]
 
 
 def shown(raw: bytes) -> str:
@@ -24,33 +38,92 @@ def shown(raw: bytes) -> str:
     return _SECRET.sub(r"\1=***", as_text(raw[:_LONGEST_SHOWN].decode("latin-1")).replace(SOH, "|"))
 
 
-def whole_number(text: str | None) -> int | None:
-    is_number = text and text.isascii() and text.isdigit() and len(text) <= _LONGEST_NUMBER
-    return int(text) if text and is_number else None
+class Shape:
+    """A message's tags, in order. A feed uses few shapes, so what follows from one is worked out once."""
+
+    def __init__(self, in_order: list[str]) -> None:
+        self.tags = in_order
+        self.whole = whole = Span(self, 0, len(in_order))
+        self.separators = b"=\x01" * len(in_order)
+        self.pick_header = whole.picker((tags.MSG_TYPE, tags.MSG_SEQ_NUM))
+        self.pick_parties = whole.picker((tags.BEGIN_STRING, tags.SENDER_COMP_ID, tags.TARGET_COMP_ID))
+        self.pick_times = whole.picker((tags.SENDING_TIME, tags.POSS_DUP_FLAG, tags.ORIG_SENDING_TIME))
+        self.plan: Any = None  # for the reader of its type of message to keep
+
+
+class Span:
+    """All of a shape's tags, or one entry of a group. The last entry runs to the end of what holds it."""
+
+    def __init__(self, shape: Shape, start: int, end: int) -> None:
+        self._shape, self.start, self.end = shape, start, end
+        self.tags = shape.tags[start:end]
+        self.places = dict(zip(self.tags, range(2 * start + 1, 2 * end, 2), strict=True))  # among the words
+
+    def picker(self, wanted: Iterable[str]) -> Picker:
+        """For two tags or more."""
+        return itemgetter(*[self.places.get(tag, -1) for tag in wanted])
+
+    def before(self, tag: str) -> "Span":
+        return (
+            Span(self._shape, self.start, self.start + self.tags.index(tag)) if tag in self.places else self
+        )
+
+    def entries(self, count_tag: str, first_tag: str | None) -> list["Span"]:
+        """Each begins with `first_tag`, or else with whichever tag follows the count."""
+        after = self.tags.index(count_tag) + 1
+        first = first_tag or "".join(self.tags[after : after + 1])
+        starts = [self.start + at for at, tag in enumerate(self.tags) if tag == first and at >= after]
+        if starts and starts[0] != self.start + after:
+            raise InputError(f"tag {first} must come first in each entry after tag {count_tag}")
+        ends = [*starts[1:], self.end]
+        return [Span(self._shape, start, end) for start, end in zip(starts, ends, strict=False)]
+
+
+class _Shapes(dict[str, Shape | None]):
+    """By their tags, each followed by SOH. None where splitting at the delimiters is not enough."""
+
+    _tags_held = 0
+
+    def __missing__(self, key: str) -> Shape | None:
+        in_order = key.split(SOH)[:-1]
+        if not _TAGS.fullmatch(key) or not tags.DATA_AFTER_LENGTH.keys().isdisjoint(in_order):
+            return None
+        self._tags_held += len(in_order)
+        if self._tags_held > _MOST_TAGS_REMEMBERED:
+            self._tags_held = len(in_order)
+            self.clear()
+        self[key] = shape = Shape(in_order)
+        return shape
+
+
+_shapes = _Shapes()
 
 
 class FixMessage:
     """Bytes stand as Latin-1 characters. If it has a `fault`, it holds the fields before that."""
 
-    __slots__ = ("fault", "fields", "raw", "seq", "source", "tags", "type", "values")
+    __slots__ = ("_fields", "fault", "raw", "seq", "shape", "source", "type", "words")
 
     def __init__(self, raw: bytes, source: str = "") -> None:
         self.raw, self.source = raw, source
         self.fault: str | None = None
-        text = raw.decode("latin-1")
-        parts = text.replace("=", SOH).split(SOH)
-        self.tags, self.values = parts[:-1:2], parts[1::2]
-        self.fields: Fields = dict(zip(self.tags, self.values, strict=True))
-        if (
-            raw.translate(None, _ALL_BUT_SEPARATORS) != b"=\x01" * len(self.tags)
-            or parts[-1]
-            or not "".join(self.tags).isdecimal()
-            or "" in self.fields
-            or not self.fields.keys().isdisjoint(tags.DATA_AFTER_LENGTH)
-        ):
-            self._read_field_by_field(text)
-        self.type = self.fields.get(tags.MSG_TYPE, "")
-        self.seq = whole_number(self.fields.get(tags.MSG_SEQ_NUM))
+        self._fields: Fields | None = None
+        # Each tag and its value, and then an empty word.
+        words = raw.decode("latin-1").replace("=", SOH).split(SOH)
+        shape = _shapes[SOH.join(words[::2])]
+        if shape is None or words[-1] or raw.translate(None, _ALL_BUT_SEPARATORS) != shape.separators:
+            words, self.fault = _field_by_field(raw.decode("latin-1"))
+            shape = _shapes[SOH.join(words[::2])] or Shape(words[:-1:2])
+        self.words, self.shape = words, shape
+        self.type, seq = shape.pick_header(words)
+        self.seq = whole_number(seq)
+
+    @property
+    def fields(self) -> Fields:
+        """Of a tag that is repeated, the last."""
+        if self._fields is None:
+            self._fields = dict(zip(self.shape.tags, self.words[1::2], strict=True))
+        return self._fields
 
     @property
     def shown(self) -> str:
@@ -63,72 +136,57 @@ class FixMessage:
     @property
     def sent_us(self) -> int:
         """When it was first sent, so that a resend gives the same."""
-        fields = self.fields
-        first = fields.get(tags.ORIG_SENDING_TIME) if self.is_poss_dup else None
-        return utc_us(first or fields.get(tags.SENDING_TIME, ""), "SendingTime (52)")
+        sent, is_resent, first_sent = self.shape.pick_times(self.words)
+        return utc_us(first_sent if is_resent == "Y" and first_sent else sent, "SendingTime (52)")
 
     @property
     def is_poss_dup(self) -> bool:
-        return self.fields.get(tags.POSS_DUP_FLAG) == "Y"
+        return self.shape.pick_times(self.words)[1] == "Y"
 
     @property
-    def parties(self) -> tuple[str, str, str]:
-        get = self.fields.get
-        return get(tags.BEGIN_STRING, ""), get(tags.SENDER_COMP_ID, ""), get(tags.TARGET_COMP_ID, "")
+    def parties(self) -> tuple[str, ...]:
+        return self.shape.pick_parties(self.words)
 
     def whole(self) -> "Part":
-        return Part(self, 0, len(self.tags), self.fields)
-
-    def _read_field_by_field(self, text: str) -> None:
-        self.tags, self.values, at = [], [], 0
-        while at < len(text):
-            if (found := _FIELD.match(text, at)) is None:
-                self.fault = f"the field at byte {at} is not a number, = and a value"
-                break
-            tag, value, at = found[1], found[2], found.end()
-            if self.tags and tags.DATA_AFTER_LENGTH.get(self.tags[-1]) == tag:
-                end = found.start(2) + (whole_number(self.values[-1]) or 0)
-                if text[end : end + 1] == SOH:  # else the length is wrong, and the delimiter must do
-                    value, at = text[found.start(2) : end], end + 1
-            self.tags.append(tag)
-            self.values.append(value)
-        self.fields = dict(zip(self.tags, self.values, strict=True))
+        return Part(self, self.shape.whole)
 
 
 class Part:
-    """A message, or one entry of a repeating group. The last entry runs on to the end of what holds it."""
+    """A span of one message."""
 
-    __slots__ = ("_end", "_message", "_start", "fields")
-
-    def __init__(self, message: FixMessage, start: int, end: int, fields: Fields | None = None) -> None:
-        self._message, self._start, self._end = message, start, end
-        self.fields = fields or dict(zip(message.tags[start:end], message.values[start:end], strict=True))
-
-    def before(self, count_tag: str) -> "Part":
-        end = (
-            self._message.tags.index(count_tag, self._start, self._end) if count_tag in self.fields else None
-        )
-        return self if end is None else Part(self._message, self._start, end)
+    def __init__(self, message: FixMessage, span: Span) -> None:
+        self._message, self._span = message, span
+        self.fields: Fields = {tag: message.words[place] for tag, place in span.places.items()}
 
     def group(self, count_tag: str, first_tag: str | None = None) -> list["Part"]:
-        """Each entry begins with `first_tag`, or else with whichever tag follows the count."""
-        if count_tag not in self.fields:
+        if self.fields.get(count_tag, "0") == "0" and (count_tag not in self.fields or first_tag is None):
             return []
-        message, end = self._message, self._end
-        at = message.tags.index(count_tag, self._start, end)
-        count, rest = whole_number(message.values[at]), message.tags[at + 1 : end]
-        if count == 0 and (first_tag is None or first_tag not in rest):
-            return []
-        first = first_tag or "".join(rest[:1])
-        if rest[:1] != [first] or rest.count(first) != count:
-            raise InputError(f"tag {count_tag} does not give the number of entries that follow it")
-        starts = [at + 1]
-        while len(starts) < (count or 0):
-            starts.append(message.tags.index(first, starts[-1] + 1))
-        return [Part(message, start, stop) for start, stop in zip(starts, [*starts[1:], end], strict=True)]
+        entries = self._span.entries(count_tag, first_tag)
+        require_count(self.fields[count_tag], len(entries), count_tag)
+        return [Part(self._message, span) for span in entries]
 
     def require_once(self, *wanted: str) -> None:
-        held = self._message.tags[self._start : self._end]
         for tag in wanted:
-            if held.count(tag) > 1:
+            if self._span.tags.count(tag) > 1:
                 raise InputError(f"tag {tag} appears more than once")
+
+
+def require_count(said: str, found: int, count_tag: str) -> None:
+    if whole_number(said) != found:
+        raise InputError(f"tag {count_tag} does not give the number of entries that follow it")
+
+
+def _field_by_field(text: str) -> tuple[list[str], str | None]:
+    """Its words, and its fault if it has one."""
+    words: list[str] = []
+    at = 0
+    while at < len(text):
+        if (found := _FIELD.match(text, at)) is None:
+            return [*words, ""], f"the field at byte {at} is not a number, = and a value"
+        tag, value, at = found[1], found[2], found.end()
+        if words and tags.DATA_AFTER_LENGTH.get(words[-2]) == tag:
+            end = found.start(2) + (whole_number(words[-1]) or 0)
+            if text[end : end + 1] == SOH:  # else the length is wrong, and the delimiter must do
+                value, at = text[found.start(2) : end], end + 1
+        words += (tag, value)
+    return [*words, ""], None

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from heapq import heappop, heappush
 
 from marginwatch.gateway.fix import tags
-from marginwatch.gateway.fix.message import SEQUENCE_RESET, SESSION_TYPES, FixMessage, whole_number
+from marginwatch.gateway.fix.message import SEQUENCE_RESET, SESSION_TYPES, FixMessage
+from marginwatch.gateway.fix.values import whole_number
 
 MOST_EARLY_BYTES = 8 << 20
 

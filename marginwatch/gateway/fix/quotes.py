@@ -1,136 +1,135 @@
 """Keeps the books, and gives a quote whenever the top of one is touched."""
 
+from functools import lru_cache
+
 from marginwatch.files.faults import quoted
 from marginwatch.gateway.drafts import Draft
-from marginwatch.gateway.fix import book, tags
-from marginwatch.gateway.fix.entries import BID, EMPTY_BOOK, entry_time_us
-from marginwatch.gateway.fix.message import Fields, FixMessage, whole_number
-from marginwatch.gateway.fix.tapes import in_order_ns
-from marginwatch.gateway.fix.trades import Subject
-from marginwatch.gateway.fix.values import decimal, is_zero
+from marginwatch.gateway.fix import book
+from marginwatch.gateway.fix.book import CHANGE, DELETE, NO_RANK, NOTHING
+from marginwatch.gateway.fix.entries import BID, EMPTY_BOOK, Entry
+from marginwatch.gateway.fix.message import FixMessage
+from marginwatch.gateway.fix.tapes import Subject, Tape, in_order_ns
+from marginwatch.gateway.fix.values import decimal, whole_number
 from marginwatch.gateway.outbox import Outbox
 from models.errors import InputError
 from models.messages import LONGEST_NAME
 
 _NOT_FIRM = frozenset("BI")  # QuoteCondition: closed, or non-firm
 _OFF_BOOK = "1"  # MDOriginType
-_ACTIONS = frozenset((book.NEW, book.CHANGE, book.DELETE, book.DELETE_THRU, book.DELETE_FROM, book.OVERLAY))
 
 
 class Quotes:
-    def __init__(self, outbox: Outbox, depth: int) -> None:
-        self._outbox, self._depth = outbox, depth
-        self._touched: dict[str, tuple[Subject, int]] = {}
+    def __init__(self, outbox: Outbox) -> None:
+        self._outbox = outbox
+        self.touched: dict[str, tuple[Subject, int]] = {}  # by the message in hand, and when
         self.wants_snapshots = False
 
-    def take(self, action: str, kind: str, entry: Fields, subject: Subject, message: FixMessage) -> int:
+    def take(self, entry: Entry, subject: Subject, depth: int, message: FixMessage) -> int:
         """From an increment. Gives its time. Call `publish` at the message's end."""
         tape = subject.tape
-        if not tape.is_whole and kind != EMPTY_BOOK:
+        if not tape.is_whole and entry.type != EMPTY_BOOK:
             self.wants_snapshots = True
             raise InputError(f"the book of {subject.instrument} has missed updates, and waits for a snapshot")
         try:
-            time_us = entry_time_us(entry, message) or message.sent_us
-            if self._update(action, kind, entry, subject, message):
-                self._touched[tape.key] = subject, max(time_us, self._touched.get(tape.key, (0, 0))[1])
+            time_us = entry.own_time_us(message) or message.sent_us
+            if _touches_the_top(entry, tape, depth):
+                earlier = self.touched.get(tape.key)
+                if earlier is None or earlier[1] < time_us:
+                    self.touched[tape.key] = subject, time_us
         except InputError as error:
             self.lose(subject)
             raise InputError(f"the book of {subject.instrument} waits for a snapshot: {error}") from None
         return time_us
 
-    def take_snapshot(self, entries: list[Fields], subject: Subject, message: FixMessage) -> int:
+    def take_snapshot(self, entries: list[Entry], subject: Subject, message: FixMessage) -> int:
         """Gives the time of its newest entry if that is news, or else 0."""
-        tape = subject.tape
-        self.lose(subject, wants_snapshot=False)
-        priced = [each for each in entries if each[tags.MD_ENTRY_TYPE] != EMPTY_BOOK and _is_on_book(each)]
-        if len(priced) > 2 * book.MOST_ENTRIES:
-            raise InputError(f"a side has over {book.MOST_ENTRIES:,} entries")
-        placed = [(_position(each), _entry(each, each[tags.MD_ENTRY_TYPE]), each) for each in priced]
-        time_us = max((entry_time_us(each, message) or 0 for each in entries), default=0)
-        for _, entry, fields in sorted(placed, key=lambda each: (each[0] or 0, -each[1][0])):
-            side = tape.bids if fields[tags.MD_ENTRY_TYPE] == BID else tape.asks
-            side.append(entry if _is_firm(fields) else (book.NO_RANK, "", entry[2]))
+        tape, time_us = subject.tape, 0
+        tape.is_whole = False
+        if len(entries) > 2 * book.MOST_LEVELS:
+            raise InputError(f"a side has over {book.MOST_LEVELS:,} entries")
+        bids: list[tuple[int, book.Level]] = []
+        asks: list[tuple[int, book.Level]] = []
+        for entry in entries:
+            if entry.time or entry.transact_time:
+                time_us = max(time_us, entry.own_time_us(message))
+            if entry.type != EMPTY_BOOK and entry.origin != _OFF_BOOK:
+                level = _level(entry) if _is_firm(entry) else (NO_RANK, "", entry.id[:LONGEST_NAME])
+                (bids if entry.type == BID else asks).append((-_position(entry.level, entry.position), level))
+        tape.bids, tape.asks = ([level for _, level in sorted(side, reverse=True)] for side in (bids, asks))
         tape.is_whole = True
         # An entry's time is when it was made. If the top has changed since the last of them, one has gone.
         is_news = time_us > tape.quote_ns // 1000
-        if is_news or not time_us or _top(subject) != tape.quote:
-            self._touched[tape.key] = subject, time_us if is_news else message.sent_us
+        if is_news or not time_us or _top(tape) != tape.quote:
+            self.touched[tape.key] = subject, time_us if is_news else message.sent_us
         return time_us if is_news else 0
 
-    def lose(self, subject: Subject, *, wants_snapshot: bool = True) -> None:
+    def lose(self, subject: Subject) -> None:
         tape = subject.tape
         tape.is_whole, tape.bids, tape.asks = False, [], []
-        self._touched.pop(tape.key, None)
-        self.wants_snapshots |= wants_snapshot
+        self.touched.pop(tape.key, None)
+        self.wants_snapshots = True
 
     def publish(self, message: FixMessage) -> None:
         """Once for each book, since it may be crossed between two entries of one message."""
-        for subject, time_us in self._touched.values():
+        for subject, time_us in self.touched.values():
             tape = subject.tape
-            tape.quote = bid, ask = _top(subject)
-            tape.quote_ns = in_order_ns(tape.quote_ns, max(time_us, tape.quote_ns // 1000))
+            tape.quote = bid, ask = _top(tape)
+            last_us = tape.quote_ns // 1000
+            tape.quote_ns = time_us * 1000 if time_us > last_us else in_order_ns(tape.quote_ns, last_us)
             fields = {"type": "quote", "time": tape.quote_ns, "bid": bid or None, "ask": ask or None}
             self._outbox.add(Draft(fields, subject.instrument), message)
-        self._touched.clear()
-
-    def _update(self, action: str, kind: str, fields: Fields, subject: Subject, message: FixMessage) -> bool:
-        """True if it touched the top."""
-        tape = subject.tape
-        if kind == EMPTY_BOOK:
-            tape.is_whole, tape.bids, tape.asks = True, [], []
-            return True
-        if action not in _ACTIONS:
-            raise InputError(f"MDUpdateAction (279): {quoted(action)} is unknown")
-        if not _is_on_book(fields):
-            return False
-        side, entry, position = (
-            tape.bids if kind == BID else tape.asks,
-            _entry(fields, kind),
-            _position(fields),
-        )
-        old_id = fields.get(tags.MD_ENTRY_REF_ID) or entry[2]
-        if action == book.CHANGE and tags.MD_ENTRY_PX not in fields:  # only its size has changed
-            entry = (*book.standing(side, old_id, position)[:2], entry[2] or old_id)
-        if action != book.DELETE and not _is_firm(fields):
-            action, entry = (action, (book.NO_RANK, "", entry[2])) if position else (book.DELETE, entry)
-        depth = self._depth or whole_number(message.fields.get(tags.MARKET_DEPTH)) or 0
-        best = book.best_of(side)
-        book.apply(side, action, entry, old_id, position, depth)
-        return entry[0] >= best[0] or book.best_of(side) != best
+        self.touched.clear()
 
 
-def _top(subject: Subject) -> tuple[str, str]:
-    return book.best_of(subject.tape.bids)[1], book.best_of(subject.tape.asks)[1]
-
-
-def _entry(fields: Fields, kind: str) -> book.Entry:
-    entry_id = fields.get(tags.MD_ENTRY_ID, "")
-    if len(entry_id) > LONGEST_NAME:
-        raise InputError(f"MDEntryID (278): {quoted(entry_id)} is too long")
-    if (
-        not (price := fields.get(tags.MD_ENTRY_PX))
-        or (value := float(decimal(price, "MDEntryPx (270)"))) <= 0
-    ):
-        return book.NO_RANK, "", entry_id
-    return value if kind == BID else -value, price, entry_id
-
-
-def _position(fields: Fields) -> int | None:
-    """With both tags, one counts levels and the other the orders within a level: neither is a place here."""
-    level, number = fields.get(tags.MD_PRICE_LEVEL), fields.get(tags.MD_ENTRY_POSITION_NO)
-    if bool(level) == bool(number):
-        return None
-    if not (position := whole_number(level or number)):
-        raise InputError(f"the position {quoted(level or number or '')} is not a number from 1")
-    return position
-
-
-def _is_firm(fields: Fields) -> bool:
-    conditions = fields.get(tags.QUOTE_CONDITION)
-    return not is_zero(fields.get(tags.MD_ENTRY_SIZE)) and (
-        not conditions or _NOT_FIRM.isdisjoint(conditions.split())
+def _touches_the_top(entry: Entry, tape: Tape, depth: int) -> bool:
+    """Applies the entry to the book."""
+    if entry.type == EMPTY_BOOK:
+        tape.is_whole, tape.bids, tape.asks = True, [], []
+        return True
+    if entry.origin == _OFF_BOOK:
+        return False
+    side, action, old_id = (
+        tape.bids if entry.type == BID else tape.asks,
+        entry.action,
+        entry.ref_id or entry.id,
     )
+    level, position = _level(entry), _position(entry.level, entry.position)
+    if action == CHANGE and not entry.price:  # only its size has changed
+        level = (*book.standing(side, old_id, position)[:2], entry.id or old_id)
+    if action != DELETE and not _is_firm(entry):
+        action, level = (action, (NO_RANK, "", entry.id)) if position else (DELETE, level)
+    best = max(side) if side else NOTHING
+    book.apply(side, action, level, old_id, position, depth)
+    return level[0] >= best[0] or (max(side) if side else NOTHING) is not best
 
 
-def _is_on_book(fields: Fields) -> bool:
-    return fields.get(tags.MD_ORIGIN_TYPE) != _OFF_BOOK
+def _top(tape: Tape) -> tuple[str, str]:
+    return max(tape.bids)[1] if tape.bids else "", max(tape.asks)[1] if tape.asks else ""
+
+
+def _level(entry: Entry) -> book.Level:
+    if len(entry.id) > LONGEST_NAME:
+        raise InputError(f"MDEntryID (278): {quoted(entry.id)} is too long")
+    return *_ranked(entry.price, entry.type), entry.id
+
+
+@lru_cache(maxsize=65_536)
+def _ranked(price: str, entry_type: str) -> tuple[float, str]:
+    if not price or (value := float(decimal(price, "MDEntryPx (270)"))) <= 0:
+        return NO_RANK, ""
+    return value if entry_type == BID else -value, price
+
+
+@lru_cache(maxsize=4096)
+def _position(level: str, number: str) -> int:
+    """0 for none. With both tags, one counts levels and the other a level's orders, so neither will do."""
+    for given in filter(None, (level, number)):
+        if not whole_number(given):
+            raise InputError(f"the position {quoted(given)} is not a number from 1")
+    return 0 if bool(level) == bool(number) else int(level or number)
+
+
+def _is_firm(entry: Entry) -> bool:
+    if entry.size and not entry.size.strip("0."):
+        return False
+    return not entry.quote_conditions or _NOT_FIRM.isdisjoint(entry.quote_conditions.split())

@@ -10,7 +10,7 @@ from models.errors import InputError
 
 
 class Inbound(Struct):
-    parties: tuple[str, str, str]
+    parties: tuple[str, ...]
     expected: int = 1
     began_s: float = field(default_factory=time)  # since 1970, when both sequences were last at 1
     is_complete: bool = True  # the counterparty has logged out, and owed nothing

@@ -4,11 +4,10 @@ from msgspec import Struct, json
 
 from marginwatch.gateway.drafts import Identifiers
 from marginwatch.gateway.fix.book import Side
+from marginwatch.gateway.fix.entries import Spelling
 from marginwatch.gateway.fix.instruments import identifiers
 from marginwatch.gateway.mapping import Mapping
 from marginwatch.gateway.state import State
-
-Spelling = tuple[str | None, ...]  # the values of INSTRUMENT_TAGS
 
 _MOST_IN_MEMORY = 2_000_000  # entries; an instrument weighs as several
 _WEIGHT_OF_A_TAPE = 10
@@ -29,6 +28,14 @@ class Tape(Struct, array_like=True):
     tick: str = ""
 
 
+class Subject(Struct):
+    """An instrument, or a calendar spread that buys one and sells another."""
+
+    instrument: Identifiers
+    tape: Tape
+    sold: Identifiers | None = None
+
+
 class _Books(Struct):
     epoch: int = 0
     begin_empty: bool = True
@@ -45,7 +52,7 @@ class Tapes:
         self._mapping = mapping
         self._stored, self._notes = state.table("tapes", Tape), state.table("books", _Books, expires=False)
         self._books = self._notes.get("") or _Books()
-        self._by_spelling: dict[Spelling, tuple[Identifiers, Tape]] = {}
+        self._by_spelling: dict[Spelling, Subject] = {}
         self._by_key: dict[str, Tape] = {}
         self._revision = mapping.revision
         self.weight = 0
@@ -61,15 +68,15 @@ class Tapes:
             self._by_spelling, self._by_key, self.weight = {}, {}, 0
             self._revision = self._mapping.revision
 
-    def for_change(self, spelling: Spelling) -> tuple[Identifiers, Tape]:
+    def for_change(self, spelling: Spelling) -> Subject:
         found = self._by_spelling.get(spelling) or self._find(spelling)
-        tape, books = found[1], self._books
+        tape, books = found.tape, self._books
         if tape.epoch != books.epoch:
             tape.epoch, tape.is_whole, tape.bids, tape.asks = books.epoch, books.begin_empty, [], []
         self._stored.changed[tape.key] = tape
         return found
 
-    def _find(self, spelling: Spelling) -> tuple[Identifiers, Tape]:
+    def _find(self, spelling: Spelling) -> Subject:
         """A snapshot and an increment may spell one instrument in two ways, so its name is the key."""
         said = identifiers(*spelling)
         unmapped_key = json.encode(said).decode()
@@ -84,5 +91,5 @@ class Tapes:
         tape = tape or Tape(key, self._books.epoch, self._books.begin_empty)
         tape.key = key
         self.weight += _WEIGHT_OF_A_TAPE + len(tape.bids) + len(tape.asks)
-        self._by_key[key], self._by_spelling[spelling] = tape, (said, tape)
-        return said, tape
+        self._by_key[key], self._by_spelling[spelling] = tape, (subject := Subject(said, tape))
+        return subject

@@ -5,18 +5,11 @@ from typing import Any
 from msgspec import Struct
 
 from marginwatch.gateway.drafts import Draft, Identifiers
-from marginwatch.gateway.fix import tags
 from marginwatch.gateway.fix.book import CHANGE, DELETE
 from marginwatch.gateway.fix.config import SessionSettings
-from marginwatch.gateway.fix.entries import (
-    CLOSING_PRICE,
-    SETTLEMENT_PRICE,
-    KindRules,
-    entry_time_us,
-    says_cancelled,
-)
-from marginwatch.gateway.fix.message import Fields, FixMessage
-from marginwatch.gateway.fix.tapes import Tape, in_order_ns
+from marginwatch.gateway.fix.entries import CLOSING_PRICE, SETTLEMENT_PRICE, Entry, KindRules
+from marginwatch.gateway.fix.message import FixMessage
+from marginwatch.gateway.fix.tapes import Subject, in_order_ns
 from marginwatch.gateway.fix.values import code, decimal, iso, quantity
 from marginwatch.gateway.outbox import Outbox
 from marginwatch.gateway.state import State
@@ -33,14 +26,6 @@ class _Sent(Struct, array_like=True):
     corrections: int = 0
 
 
-class Subject(Struct):
-    """An instrument, or a calendar spread that buys one and sells another."""
-
-    instrument: Identifiers
-    tape: Tape
-    sold: Identifiers | None = None
-
-
 class Trades:
     """Its methods give the time of what was new, or 0."""
 
@@ -48,13 +33,13 @@ class Trades:
         self._outbox, self._kinds = outbox, KindRules(settings.trade_kinds)
         self._by_id = state.table("trades", _Sent)
 
-    def knows(self, entry: Fields) -> bool:
+    def knows(self, entry: Entry) -> bool:
         return self._named(entry) is not None
 
-    def take(self, action: str, entry: Fields, subject: Subject | None, message: FixMessage) -> int:
+    def take(self, entry: Entry, subject: Subject | None, message: FixMessage) -> int:
         """From an increment. A deletion or a change may name its trade by id alone."""
-        time_us = entry_time_us(entry, message) or message.sent_us
-        action = DELETE if says_cancelled(entry) else action
+        time_us = entry.own_time_us(message) or message.sent_us
+        action = DELETE if entry.says_cancelled else entry.action
         sent = self._named(entry) if action in (CHANGE, DELETE) else None
         if sent and subject and not self._is_of(sent.trade, subject):
             sent = None  # ids are this feed's only within an instrument
@@ -63,20 +48,18 @@ class Trades:
         elif subject is None:
             raise InputError("it names no instrument, and no trade that this session has seen")
         elif action == DELETE:
-            named = entry.get(tags.TRADE_ID) or entry.get(tags.MD_ENTRY_REF_ID) or entry.get(tags.MD_ENTRY_ID)
+            named = entry.trade_id or entry.ref_id or entry.id
             ref = code(named, "the cancelled trade's MDEntryID (278)")
             self._cancel(Draft({"ref": ref}, subject.instrument, sold=subject.sold), time_us, message)
         else:
             self._add(entry, subject, time_us, message)
         return time_us
 
-    def take_snapshot(self, entries: list[Fields], subject: Subject, message: FixMessage) -> int:
+    def take_snapshot(self, entries: list[Entry], subject: Subject, message: FixMessage) -> int:
         """A snapshot repeats the last trades, so only those that come after what is known count."""
         tape, newest_us = subject.tape, 0
         known, known_us = list(tape.trades), tape.trade_ns // 1000
-        timed = [
-            (entry_time_us(entry, message) or 0, entry) for entry in entries if not says_cancelled(entry)
-        ]
+        timed = [(entry.own_time_us(message), entry) for entry in entries if not entry.says_cancelled]
         for time_us, entry in sorted(timed, key=lambda each: each[0]):
             terms = _terms(entry)
             if not time_us and not known:
@@ -88,15 +71,15 @@ class Trades:
                 newest_us = max(newest_us, time_us)
         return newest_us
 
-    def take_value(self, entry: Fields, subject: Subject, message: FixMessage, *, is_snapshot: bool) -> int:
+    def take_value(self, entry: Entry, subject: Subject, message: FixMessage, *, is_snapshot: bool) -> int:
         """An index's value, close or special quotation."""
-        kind, flags = entry[tags.MD_ENTRY_TYPE], entry.get(tags.OPEN_CLOSE_SETTL_FLAG, "").split()
-        tape, time_us = subject.tape, entry_time_us(entry, message)
+        kind, flags = entry.type, entry.close_flags.split()
+        tape, time_us = subject.tape, entry.own_time_us(message)
         fields: dict[str, Any] = {"type": "index"}
         if kind in (CLOSING_PRICE, SETTLEMENT_PRICE):
             # A contract's close need not be an auction's. An undated one in a snapshot is likely yesterday's.
             is_index = self._is_underlying(subject.instrument)
-            is_dated = not is_snapshot or (time_us and entry.get(tags.MD_ENTRY_DATE))
+            is_dated = not is_snapshot or (time_us and entry.day)
             if (
                 not is_index
                 or not is_dated
@@ -106,9 +89,9 @@ class Trades:
             fields["final" if kind == CLOSING_PRICE else "special_quotation"] = True
         if not _NOT_OF_TODAY.isdisjoint(flags):
             return 0
-        fields["value"] = value = decimal(entry.get(tags.MD_ENTRY_PX), "MDEntryPx (270)")
+        fields["value"] = value = decimal(entry.price, "MDEntryPx (270)")
         is_tick = kind not in (CLOSING_PRICE, SETTLEMENT_PRICE)
-        if is_snapshot and is_tick and value == tape.tick and (time_us or 0) <= tape.tick_ns // 1000:
+        if is_snapshot and is_tick and value == tape.tick and time_us <= tape.tick_ns // 1000:
             return 0
         time_us = time_us or message.sent_us
         if is_tick:
@@ -118,8 +101,8 @@ class Trades:
         self._outbox.add(Draft(fields, subject.instrument), message)
         return time_us
 
-    def _add(self, entry: Fields, subject: Subject, time_us: int, message: FixMessage) -> None:
-        tape, fields = subject.tape, self._priced(entry, is_spread=subject.sold is not None)
+    def _add(self, entry: Entry, subject: Subject, time_us: int, message: FixMessage) -> None:
+        tape, fields = subject.tape, self._priced(entry, message, is_spread=subject.sold is not None)
         fields["time"] = time_ns = in_order_ns(tape.trade_ns, time_us)
         if time_ns >= tape.trade_ns:
             earlier = tape.trades[-_MOST_IN_A_MICROSECOND:] if time_ns % 1000 else []
@@ -127,20 +110,23 @@ class Trades:
         if subject.sold and fields.pop("kind") == "off_exchange":
             return  # it must not set the far month's price
         draft = Draft(fields, subject.instrument, sold=subject.sold)
-        if ref := entry.get(tags.TRADE_ID) or entry.get(tags.MD_ENTRY_ID):
+        if ref := entry.trade_id or entry.id:
             fields["ref"] = code(ref, "the trade's id")
-            self._by_id.put(code(entry.get(tags.MD_ENTRY_ID) or ref, "MDEntryID (278)"), _Sent(draft))
+            self._by_id.put(code(entry.id or ref, "MDEntryID (278)"), _Sent(draft))
         self._outbox.add(draft, message)
 
-    def _amend(self, action: str, entry: Fields, sent: _Sent, time_us: int, message: FixMessage) -> None:
+    def _amend(self, action: str, entry: Entry, sent: _Sent, time_us: int, message: FixMessage) -> None:
         old = sent.trade
         # A change counts from when it was made, but many feeds repeat the trade's own time.
         time_us = time_us if time_us > old.fields["time"] // 1000 else message.sent_us
         if action == DELETE:
             self._cancel(old, time_us, message)
             return
-        terms = {tags.MD_ENTRY_PX: old.fields["price"], tags.MD_ENTRY_SIZE: str(old.fields["quantity"])}
-        fields = self._priced(terms | entry, is_spread=old.sold is not None)
+        entry.price, entry.size = (
+            entry.price or old.fields["price"],
+            entry.size or str(old.fields["quantity"]),
+        )
+        fields = self._priced(entry, message, is_spread=old.sold is not None)
         if fields["kind"] == "auction" or old.sold:  # a change need not repeat the trade's conditions
             del fields["kind"]
         if (corrected := old.with_fields(**fields)) != old:
@@ -155,15 +141,15 @@ class Trades:
         fields = {"type": "trade_cancel", "time": iso(time_us), "cancels": trade.fields["ref"]}
         self._outbox.add(Draft(fields, trade.instrument, sold=trade.sold), message)
 
-    def _priced(self, entry: Fields, *, is_spread: bool) -> dict[str, Any]:
+    def _priced(self, entry: Entry, message: FixMessage, *, is_spread: bool) -> dict[str, Any]:
         return {
             "type": "spread_trade" if is_spread else "trade",
-            "price": decimal(entry.get(tags.MD_ENTRY_PX), "MDEntryPx (270)"),
-            "quantity": quantity(entry.get(tags.MD_ENTRY_SIZE), "MDEntrySize (271)"),
-            "kind": self._kinds.kind_of(entry),
+            "price": decimal(entry.price, "MDEntryPx (270)"),
+            "quantity": quantity(entry.size, "MDEntrySize (271)"),
+            "kind": self._kinds.kind_of(entry, message),
         }
 
-    def _named(self, entry: Fields) -> _Sent | None:
+    def _named(self, entry: Entry) -> _Sent | None:
         return next(filter(None, map(self._by_id.get, _ids_in(entry))), None)
 
     def _is_of(self, trade: Draft, subject: Subject) -> bool:
@@ -176,10 +162,9 @@ class Trades:
         return not said.has_terms and bool(self._outbox.mapping.name_of(said, is_index=True))
 
 
-def _terms(entry: Fields) -> tuple[str, str]:
-    return decimal(entry.get(tags.MD_ENTRY_PX), "MDEntryPx (270)"), entry.get(tags.MD_ENTRY_SIZE, "")[:20]
+def _terms(entry: Entry) -> tuple[str, str]:
+    return decimal(entry.price, "MDEntryPx (270)"), entry.size[:20]
 
 
-def _ids_in(entry: Fields) -> list[str]:
-    named = (entry.get(tag) for tag in (tags.MD_ENTRY_REF_ID, tags.MD_ENTRY_ID, tags.TRADE_ID))
-    return [code(each, "the trade's id") for each in named if each]
+def _ids_in(entry: Entry) -> list[str]:
+    return [code(each, "the trade's id") for each in (entry.ref_id, entry.id, entry.trade_id) if each]

@@ -6,8 +6,9 @@ import sqlite3
 from marginwatch.files.faults import quoted
 from marginwatch.gateway.fix import tags
 from marginwatch.gateway.fix.config import SessionSettings
+from marginwatch.gateway.fix.entries import INCREMENT, SNAPSHOT
 from marginwatch.gateway.fix.executions import Executions
-from marginwatch.gateway.fix.market_data import INCREMENT, SNAPSHOT, MarketData
+from marginwatch.gateway.fix.market_data import MarketData
 from marginwatch.gateway.fix.message import REJECT, FixMessage
 from marginwatch.gateway.fix.reports import EXECUTION_REPORT, TRADE_CAPTURE_REPORT
 from marginwatch.gateway.fix.values import as_text
@@ -24,6 +25,7 @@ _REFUSALS = {
     "Y": "a request for market data",
     "AQ": "the request for trade reports",
 }
+_NOTED_EVERY_US = 10_000  # reading SendingTime costs a twentieth of a message's time
 _SUCCESSFUL = "0"  # TradeRequestResult
 
 _log = logging.getLogger(__name__)
@@ -40,6 +42,7 @@ class Translator:
             EXECUTION_REPORT: self._executions.take,
             TRADE_CAPTURE_REPORT: self._executions.take,
         }
+        self._noted_us = 0
         self.timed = 0  # how many messages have told the time
 
     def take(self, message: FixMessage) -> None:
@@ -51,7 +54,9 @@ class Translator:
                 self._note_refusal(message)
             elif time_us := take(message):
                 self.timed += 1
-                self._note_time(time_us, message.sent_us)
+                if abs(time_us - self._noted_us) >= _NOTED_EVERY_US:
+                    self._noted_us = time_us
+                    self._note_time(time_us, message.sent_us)
         except InputError as error:
             self._reject(message, str(error))
         except sqlite3.Error:

@@ -11,9 +11,9 @@ from models.japan_time import DAY_US, SECOND_US, from_us, to_us
 from models.messages import LARGEST_QUANTITY, LONGEST_NAME
 
 _SECOND = re.compile(r"((?:19[7-9]|2[01]\d)\d)(\d\d)(\d\d)-(\d\d):(\d\d):([0-5]\d|60)", re.ASCII)
-_FRACTION = re.compile(r"(?:\.(\d{1,12}))?Z?", re.ASCII)
 _DECIMAL = re.compile(r"-?(?:\d{1,20}(?:\.\d{0,20})?|\.\d{1,20})", re.ASCII)
 _WHOLE = re.compile(r"(\d{1,20})(?:\.0{0,20})?", re.ASCII)
+_LONGEST_NUMBER = 18
 _SECOND_LENGTH = len("20240805-02:00:00")
 _CLOCKS_DIFFER_BY_US = 600 * SECOND_US  # at most, between an exchange's engine and its FIX server
 
@@ -51,15 +51,20 @@ def quantity(value: str | None, field: str) -> int:
     return int(found[1])
 
 
+def whole_number(text: str | None) -> int | None:
+    return int(text) if text and text.isdecimal() and len(text) <= _LONGEST_NUMBER else None
+
+
 def is_zero(value: str | None) -> bool:
     return bool(value and not value.strip("0."))
 
 
 def utc_us(value: str, field: str) -> int:
-    second_us, fraction = _second_us(value[:_SECOND_LENGTH]), _FRACTION.fullmatch(value, _SECOND_LENGTH)
-    if second_us is None or fraction is None:
+    second, _, fraction = value.removesuffix("Z").partition(".")
+    second_us = _second_us(second) if len(second) == _SECOND_LENGTH else None
+    if second_us is None or (fraction and not fraction.isdecimal()):
         raise _wrong(value, field, "a time such as 20240805-02:00:00.000")
-    return second_us + int(fraction[1][:6].ljust(6, "0")) if fraction[1] else second_us
+    return second_us + int(fraction[:6].ljust(6, "0"))
 
 
 def time_of_day_us(value: str, sent_us: int, field: str) -> int:
