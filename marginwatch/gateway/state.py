@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from threading import Lock
 from time import time
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
-from msgspec import msgpack
+from msgspec import Raw, msgpack
 
 from models.errors import ServiceError
 
@@ -18,21 +18,38 @@ FORMAT_VERSION = 1
 KEPT_DAYS = 10
 _DAY_S = 86_400
 _ROWS_A_STATEMENT = 400
+# When either is reached, a table's journal is folded into its rows.
+_MOST_IN_A_JOURNAL, _LONGEST_JOURNAL = 100_000, 60
 
 _Value = TypeVar("_Value")
-_Changes = dict[str, list[tuple[str, bytes | None]]]
+_Rows = list[tuple[str, bytes | None]]
+
+
+class _Save(NamedTuple):
+    """Either a page for a table's journal, or rows that take the whole journal's place."""
+
+    table: str
+    page: bytes | None
+    rows: _Rows
 
 
 class Table(Generic[_Value]):
-    """Values by key. Only those changed since the last save are in memory."""
+    """Values by key. Only those changed lately are in memory."""
 
-    def __init__(self, database: sqlite3.Connection, name: str, kind: Any) -> None:
+    def __init__(self, database: sqlite3.Connection, name: str, kind: Any, is_busy: bool) -> None:
         self._database, self.name, self._decode = database, name, msgpack.Decoder(kind).decode
         self.changed: dict[str, _Value | None] = {}
+        self._journaled: dict[str, _Value | None] = {}
+        self._is_busy, self._pages = is_busy, 0
+        for (page,) in database.execute("SELECT page FROM journal WHERE name = ? ORDER BY rowid", (name,)):
+            self._pages += 1
+            for key, value in msgpack.decode(page, type=dict[str, Raw]).items():
+                self._journaled[key] = None if bytes(value) == msgpack.encode(None) else self._decode(value)
 
     def get(self, key: str) -> _Value | None:
-        if key in self.changed:
-            return self.changed[key]
+        for recent in (self.changed, self._journaled):
+            if key in recent:
+                return recent[key]
         row = self._database.execute(f"SELECT value FROM {self.name} WHERE key = ?", (key,)).fetchone()
         value: _Value | None = self._decode(row[0]) if row else None
         return value
@@ -42,11 +59,22 @@ class Table(Generic[_Value]):
         self.changed[key] = value
 
     def saved_after(self, key: str, most: int) -> list[tuple[str, _Value]]:
+        """Like `count_saved`, it is for a table that is not busy."""
         query = f"SELECT key, value FROM {self.name} WHERE key > ? ORDER BY key LIMIT ?"
         return [(key, self._decode(value)) for key, value in self._database.execute(query, (key, most))]
 
     def count_saved(self) -> int:
         return int(self._database.execute(f"SELECT count(*) FROM {self.name}").fetchone()[0])
+
+    def take_changes(self) -> _Save:
+        changed, self.changed = self.changed, {}
+        self._journaled |= changed
+        if self._is_busy and self._pages < _LONGEST_JOURNAL and len(self._journaled) < _MOST_IN_A_JOURNAL:
+            self._pages += 1
+            return _Save(self.name, msgpack.encode(changed), [])
+        values, self._journaled, self._pages = self._journaled, {}, 0
+        rows = [(key, None if values[key] is None else msgpack.encode(values[key])) for key in sorted(values)]
+        return _Save(self.name, None, rows)
 
 
 class State:
@@ -62,18 +90,25 @@ class State:
             self._database = database = sqlite3.connect(path or "", timeout=0, check_same_thread=False)
             database.execute("PRAGMA locking_mode = EXCLUSIVE")
             database.execute("PRAGMA journal_mode = WAL")
+            database.execute("PRAGMA synchronous = FULL")
             (version,) = database.execute("PRAGMA user_version").fetchone()
             if version > FORMAT_VERSION:
                 raise ServiceError(f"{path} has format {version}; this release reads up to {FORMAT_VERSION}")
             database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+            database.execute("CREATE TABLE IF NOT EXISTS journal (name TEXT, page BLOB)")
 
-    def table(self, name: str, kind: type[_Value], *, expires: bool = True) -> Table[_Value]:
-        """If it `expires`, a value goes once it has not changed for `KEPT_DAYS`."""
+    def table(
+        self, name: str, kind: type[_Value], *, expires: bool = True, is_busy: bool = False
+    ) -> Table[_Value]:
+        """If it `expires`, a value goes once it has not changed for `KEPT_DAYS`.
+
+        If it `is_busy`, changes go to a journal first, or each save would rewrite most of the file.
+        """
         if name not in self._tables:
             with self._failures_named():
                 columns = "key TEXT PRIMARY KEY, value BLOB, day INTEGER"
                 self._database.execute(f"CREATE TABLE IF NOT EXISTS {name} ({columns}) WITHOUT ROWID")
-            self._tables[name] = Table(self._database, name, kind)
+                self._tables[name] = Table(self._database, name, kind, is_busy)
             self._expiring += [name] * expires
         return self._tables[name]
 
@@ -82,33 +117,28 @@ class State:
         return sum(len(table.changed) for table in self._tables.values())
 
     def save(self) -> None:
-        self._write(self._take_changes(*self._tables.values()))
+        self._write([table.take_changes() for table in self._tables.values() if table.changed])
 
     async def save_aside(self, only: Table[Any] | None = None) -> None:
         """Waits for the disk in a thread. The tables being saved must not be read until it returns."""
         async with self._saving:
-            changes = self._take_changes(only) if only else self._take_changes(*self._tables.values())
-            if changes:
-                await asyncio.to_thread(self._write, changes)
+            tables = [only] if only else self._tables.values()
+            if saves := [table.take_changes() for table in tables if table.changed]:
+                await asyncio.to_thread(self._write, saves)
 
     def close(self) -> None:
         with self._writing:
             self._database.close()
 
-    def _take_changes(self, *tables: Table[Any]) -> _Changes:
-        changes: _Changes = {}
-        for table in (table for table in tables if table.changed):
-            changed, table.changed = sorted(table.changed.items()), {}
-            changes[table.name] = [
-                (key, None if value is None else msgpack.encode(value)) for key, value in changed
-            ]
-        return changes
-
-    def _write(self, changes: _Changes) -> None:
+    def _write(self, saves: list[_Save]) -> None:
         today = int(time() // _DAY_S)
         with self._writing, self._failures_named(), self._database as database:
-            for name, rows in changes.items():
-                _in_few_statements(database, name, rows, today)
+            for name, page, rows in saves:
+                if page is None:
+                    _in_few_statements(database, name, rows, today)
+                    database.execute("DELETE FROM journal WHERE name = ?", (name,))
+                else:
+                    database.execute("INSERT INTO journal VALUES (?, ?)", (name, page))
             for name in self._expiring if today != self._pruned_on else ():
                 database.execute(f"DELETE FROM {name} WHERE day < ?", (today - KEPT_DAYS,))
             self._pruned_on = today
@@ -127,9 +157,7 @@ class State:
             ) from None
 
 
-def _in_few_statements(
-    database: sqlite3.Connection, name: str, rows: list[tuple[str, bytes | None]], day: int
-) -> None:
+def _in_few_statements(database: sqlite3.Connection, name: str, rows: _Rows, day: int) -> None:
     """Each statement gives up Python's lock, and waits 5 ms for it while another session is busy."""
     for at in range(0, len(rows), _ROWS_A_STATEMENT):
         part = rows[at : at + _ROWS_A_STATEMENT]

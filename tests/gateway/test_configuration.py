@@ -2,6 +2,8 @@
 
 import sqlite3
 from contextlib import closing
+from math import inf
+from random import Random
 
 import pytest
 
@@ -129,6 +131,20 @@ def test_only_what_was_saved_outlasts_the_process_and_old_values_go_after_ten_da
     assert reopened(100, State.save) == [None, None]
     assert reopened(105) == reopened(110) == [100, 100]
     assert reopened(111) == [None, 100]
+
+
+def test_a_busy_table_reads_the_same_from_its_journal_as_from_its_rows(tmp_path):
+    random, expected = Random(3), {}
+    for _ in range(8):
+        with closing(State(tmp_path / "line.sqlite")) as state:
+            table = state.table("books", list[float], is_busy=True)
+            assert {key: value for key in "abcdefgh" if (value := table.get(key))} == expected
+            for _ in range(25):
+                table.put(
+                    key := random.choice("abcdefgh"), value := random.choice([None, [random.random(), -inf]])
+                )
+                expected = {name: each for name, each in (expected | {key: value}).items() if each}
+                state.save()
 
 
 def test_state_of_a_later_format_or_no_database_at_all_is_refused(tmp_path):

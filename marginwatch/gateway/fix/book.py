@@ -6,6 +6,8 @@ that follow it another.
 
 from math import inf
 
+from msgspec import Struct
+
 from marginwatch.files.faults import quoted
 from models.errors import InputError
 
@@ -16,56 +18,69 @@ MOST_LEVELS = 10_000
 # A price level, or one order: its rank, its price as written, and its id. An ask's rank is its price negated,
 # so that the best of either side is the greatest.
 Level = tuple[float, str, str]
-Side = list[Level]
+Levels = list[Level]
 
 # A market order, or a quote that is not firm: it takes a position, but is no price.
 NO_RANK = -inf
 NOTHING: Level = (NO_RANK, "", "")
 
 
-def apply(side: Side, action: str, level: Level, old_id: str, position: int, depth: int) -> None:
-    """`old_id` is its id until now. `position` counts from 1, or is 0. Raises if the side cannot be so."""
-    if action not in _ACTIONS:
-        raise InputError(f"MDUpdateAction (279): {quoted(action)} is unknown")
-    place = _with_id(side, old_id) if old_id else None
-    if place is not None and action not in (DELETE_THRU, DELETE_FROM):
-        del side[place]
-        if action != DELETE:
-            side.insert(position - 1 if position else place, level)
-    elif position:
-        _at_position(side, action, level, position - 1, depth)
-    elif action in (DELETE_THRU, DELETE_FROM):
-        raise InputError("a deletion of several levels gives no position")
-    elif depth == 1:
-        _at_the_top(side, action, level)
-    else:
-        _at_its_price(side, action, level)
-    if len(side) > MOST_LEVELS:
-        raise InputError(f"a side has over {MOST_LEVELS:,} entries")
+class Side(Struct, array_like=True):
+    levels: Levels = []
+    best: Level = NOTHING
+
+    @classmethod
+    def of(cls, levels: Levels) -> "Side":
+        return cls(levels, max(levels, default=NOTHING))
+
+    def apply(self, action: str, level: Level, old_id: str, position: int, depth: int) -> bool:
+        """True if it touched the top. Raises if the side cannot be so.
+
+        `old_id` is the entry's id until now. `position` counts from 1, or is 0.
+        """
+        levels, was_best = self.levels, self.best
+        if action not in _ACTIONS:
+            raise InputError(f"MDUpdateAction (279): {quoted(action)} is unknown")
+        place = _with_id(levels, old_id) if old_id else None
+        if place is not None and action not in (DELETE_THRU, DELETE_FROM):
+            del levels[place]
+            if action != DELETE:
+                levels.insert(position - 1 if position else place, level)
+        elif position:
+            _at_position(levels, action, level, position - 1, depth)
+        elif action in (DELETE_THRU, DELETE_FROM):
+            raise InputError("a deletion of several levels gives no position")
+        elif depth == 1:
+            _at_the_top(levels, action, level)
+        else:
+            _at_its_price(levels, action, level)
+        if len(levels) > MOST_LEVELS:
+            raise InputError(f"a side has over {MOST_LEVELS:,} entries")
+        self.best = max(levels) if levels else NOTHING
+        return level[0] >= was_best[0] or self.best != was_best
+
+    def standing(self, level_id: str, position: int) -> Level:
+        """The entry that a change with no price is for."""
+        place = _with_id(self.levels, level_id) if level_id else None
+        if place is None and (position or len(self.levels) == 1):
+            place = (position or 1) - 1
+        if place is None or place >= len(self.levels):
+            raise InputError("an entry is changed that cannot be found, and no price is given")
+        return self.levels[place]
+
+    def holds(self, level_id: str) -> bool:
+        """An entry from a snapshot may have the id ""."""
+        return _with_id(self.levels, level_id) is not None
 
 
-def standing(side: Side, level_id: str, position: int) -> Level:
-    """The entry that a change with no price is for."""
-    place = _with_id(side, level_id) if level_id else None
-    if place is None and (position or len(side) == 1):
-        place = (position or 1) - 1
-    if place is None or place >= len(side):
-        raise InputError("an entry is changed that cannot be found, and no price is given")
-    return side[place]
-
-
-def holds(side: Side, level_id: str) -> bool:
-    return _with_id(side, level_id) is not None
-
-
-def _with_id(side: Side, level_id: str) -> int | None:
+def _with_id(side: Levels, level_id: str) -> int | None:
     for place, level in enumerate(side):
         if level[2] == level_id:
             return place
     return None
 
 
-def _at_position(side: Side, action: str, level: Level, place: int, depth: int) -> None:
+def _at_position(side: Levels, action: str, level: Level, place: int, depth: int) -> None:
     if action == DELETE_THRU:
         del side[: place + 1]
     elif action == DELETE_FROM:
@@ -84,7 +99,7 @@ def _at_position(side: Side, action: str, level: Level, place: int, depth: int) 
         del side[depth:]
 
 
-def _at_the_top(side: Side, action: str, level: Level) -> None:
+def _at_the_top(side: Levels, action: str, level: Level) -> None:
     rank, _, level_id = level
     if action != DELETE:
         side[:] = [level]
@@ -92,7 +107,7 @@ def _at_the_top(side: Side, action: str, level: Level) -> None:
         side.clear()  # else it is of a price that has been replaced already
 
 
-def _at_its_price(side: Side, action: str, level: Level) -> None:
+def _at_its_price(side: Levels, action: str, level: Level) -> None:
     rank, price, level_id = level
     if action == NEW and level_id:
         side.append(level)

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from marginwatch.gateway.fix import book, tags
+from marginwatch.gateway.fix import tags
 from marginwatch.gateway.fix.book import DELETE, NEW
 from marginwatch.gateway.fix.config import SessionSettings
 from marginwatch.gateway.fix.entries import (
@@ -43,7 +43,7 @@ class MarketData:
         self._outbox, self._depth = outbox, settings.depth
         self.tapes, self.quotes = Tapes(outbox.mapping, state), Quotes(outbox)
         self._trades = Trades(settings, outbox, state)
-        self._entry_ids = state.table("entry_ids", tuple[str, ...])
+        self._entry_ids = state.table("entry_ids", tuple[str, ...], is_busy=True)
 
     def take_increment(self, message: FixMessage) -> int:
         self.tapes.tidy()
@@ -149,17 +149,17 @@ class MarketData:
         if known and inherited not in (known, _UNNAMED):
             with suppress(InputError):
                 tape = self.tapes.for_change(inherited).tape
-                return inherited if book.holds(tape.bids + tape.asks, old_id) else known
+                return inherited if tape.bids.holds(old_id) or tape.asks.holds(old_id) else known
         return known
 
     def _type_by_id(self, entry: Entry, subject: Subject) -> str:
         tape, old_id = subject.tape, entry.ref_id or entry.id
         for entry_type, side in ((BID, tape.bids), (OFFER, tape.asks)):
-            if old_id and book.holds(side, old_id):
+            if old_id and side.holds(old_id):
                 return entry_type
         if self._trades.knows(entry):
             return TRADE
-        if not old_id or any(not each[2] for each in (*tape.bids, *tape.asks)):
+        if not old_id or tape.bids.holds("") or tape.asks.holds(""):
             self.quotes.lose(subject)
         raise InputError(f"an entry for {subject.instrument} has no MDEntryType, and no id that is known")
 

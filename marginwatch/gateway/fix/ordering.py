@@ -13,7 +13,7 @@ MOST_EARLY_BYTES = 8 << 20
 class Ordering:
     def __init__(self, expected: int = 1) -> None:
         self.expected = expected
-        self._highest = 0
+        self.highest = 0
         self._early: dict[int, tuple[type[FixMessage], bytes, str]] = {}  # unparsed, which is far smaller
         self._seqs: list[int] = []
         self._bytes = 0
@@ -21,7 +21,7 @@ class Ordering:
     @property
     def missing(self) -> int:
         """How far the counterparty is known to be ahead."""
-        return max(self._highest + 1 - self.expected, 0)
+        return max(self.highest + 1 - self.expected, 0)
 
     @property
     def first_early(self) -> int | None:
@@ -33,7 +33,7 @@ class Ordering:
 
     def keep(self, seq: int, message: FixMessage) -> None:
         """One that finds no room is left for the resend to bring again."""
-        self._highest = max(self._highest, seq)
+        self.highest = max(self.highest, seq)
         if seq not in self._early and not self.is_full:
             self._early[seq] = type(message), message.raw, message.source
             self._bytes += len(message.raw)
@@ -42,7 +42,7 @@ class Ordering:
     def forget_session_messages(self) -> None:
         """They were for a connection that has ended."""
         kept = [each for each in self.drain() if each.type not in SESSION_TYPES]
-        self._highest = 0
+        self.highest = 0
         for message in kept:
             self.keep(message.seq or 0, message)
 

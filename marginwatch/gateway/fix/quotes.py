@@ -55,17 +55,19 @@ class Quotes:
             if entry.type != EMPTY_BOOK and entry.origin != _OFF_BOOK:
                 level = _level(entry) if _is_firm(entry) else (NO_RANK, "", entry.id[:LONGEST_NAME])
                 (bids if entry.type == BID else asks).append((-_position(entry.level, entry.position), level))
-        tape.bids, tape.asks = ([level for _, level in sorted(side, reverse=True)] for side in (bids, asks))
+        tape.bids, tape.asks = (
+            book.Side.of([level for _, level in sorted(side, reverse=True)]) for side in (bids, asks)
+        )
         tape.is_whole = True
         # An entry's time is when it was made. If the top has changed since the last of them, one has gone.
         is_news = time_us > tape.quote_ns // 1000
-        if is_news or not time_us or _top(tape) != tape.quote:
+        if is_news or not time_us or tape.top != tape.quote:
             self.touched[tape.key] = subject, time_us if is_news else message.sent_us
         return time_us if is_news else 0
 
     def lose(self, subject: Subject) -> None:
         tape = subject.tape
-        tape.is_whole, tape.bids, tape.asks = False, [], []
+        tape.clear_book(is_whole=False)
         self.touched.pop(tape.key, None)
         self.wants_snapshots = True
 
@@ -73,7 +75,7 @@ class Quotes:
         """Once for each book, since it may be crossed between two entries of one message."""
         for subject, time_us in self.touched.values():
             tape = subject.tape
-            tape.quote = bid, ask = _top(tape)
+            tape.quote = bid, ask = tape.top
             last_us = tape.quote_ns // 1000
             tape.quote_ns = time_us * 1000 if time_us > last_us else in_order_ns(tape.quote_ns, last_us)
             fields = {"type": "quote", "time": tape.quote_ns, "bid": bid or None, "ask": ask or None}
@@ -84,7 +86,7 @@ class Quotes:
 def _touches_the_top(entry: Entry, tape: Tape, depth: int) -> bool:
     """Applies the entry to the book."""
     if entry.type == EMPTY_BOOK:
-        tape.is_whole, tape.bids, tape.asks = True, [], []
+        tape.clear_book(is_whole=True)
         return True
     if entry.origin == _OFF_BOOK:
         return False
@@ -95,29 +97,25 @@ def _touches_the_top(entry: Entry, tape: Tape, depth: int) -> bool:
     )
     level, position = _level(entry), _position(entry.level, entry.position)
     if action == CHANGE and not entry.price:  # only its size has changed
-        level = (*book.standing(side, old_id, position)[:2], entry.id or old_id)
+        level = (*side.standing(old_id, position)[:2], entry.id or old_id)
     if action != DELETE and not _is_firm(entry):
         action, level = (action, (NO_RANK, "", entry.id)) if position else (DELETE, level)
-    best = max(side) if side else NOTHING
-    book.apply(side, action, level, old_id, position, depth)
-    return level[0] >= best[0] or (max(side) if side else NOTHING) is not best
-
-
-def _top(tape: Tape) -> tuple[str, str]:
-    return max(tape.bids)[1] if tape.bids else "", max(tape.asks)[1] if tape.asks else ""
+    return side.apply(action, level, old_id, position, depth)
 
 
 def _level(entry: Entry) -> book.Level:
     if len(entry.id) > LONGEST_NAME:
         raise InputError(f"MDEntryID (278): {quoted(entry.id)} is too long")
-    return *_ranked(entry.price, entry.type), entry.id
+    level = _unnamed_level(entry.price, entry.type)
+    return (level[0], level[1], entry.id) if entry.id else level
 
 
 @lru_cache(maxsize=65_536)
-def _ranked(price: str, entry_type: str) -> tuple[float, str]:
+def _unnamed_level(price: str, entry_type: str) -> book.Level:
+    """Books share these, which keeps them in the processor's cache."""
     if not price or (value := float(decimal(price, "MDEntryPx (270)"))) <= 0:
-        return NO_RANK, ""
-    return value if entry_type == BID else -value, price
+        return NOTHING
+    return value if entry_type == BID else -value, price, ""
 
 
 @lru_cache(maxsize=4096)

@@ -89,7 +89,7 @@ class Receiver:
             message.seq != ordering.expected
             or message.type in SESSION_TYPES
             or message.fault
-            or ordering.missing
+            or ordering.highest >= ordering.expected
             or not self.engine.is_open
             or message.parties != self._parties
         ):

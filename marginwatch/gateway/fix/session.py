@@ -17,7 +17,7 @@ from marginwatch.gateway.fix.requests import (
     trade_request,
 )
 
-_READ_BYTES = 1 << 18
+_READ_BYTES = 1 << 19
 _TICK_S = 0.1
 _MOST_UNSENT_BYTES = 4 << 20
 _SNAPSHOT_INTERVAL_S = 60

@@ -1,6 +1,6 @@
 """What a session remembers of each instrument's market data: its book, and its latest prints."""
 
-from msgspec import Struct, json
+from msgspec import Struct, field, json
 
 from marginwatch.gateway.drafts import Identifiers
 from marginwatch.gateway.fix.book import Side
@@ -18,14 +18,21 @@ class Tape(Struct, array_like=True):
     key: str
     epoch: int  # a book of an earlier one is out of date
     is_whole: bool  # else its book waits for a snapshot
-    bids: Side = []
-    asks: Side = []
+    bids: Side = field(default_factory=Side)
+    asks: Side = field(default_factory=Side)
     quote: tuple[str, str] = ("", "")
     quote_ns: int = 0
     trade_ns: int = 0
     trades: list[tuple[str, str]] = []  # the price and size of each in the latest trade's microsecond
     tick_ns: int = 0
     tick: str = ""
+
+    @property
+    def top(self) -> tuple[str, str]:
+        return self.bids.best[1], self.asks.best[1]
+
+    def clear_book(self, *, is_whole: bool) -> None:
+        self.is_whole, self.bids, self.asks = is_whole, Side(), Side()
 
 
 class Subject(Struct):
@@ -50,7 +57,8 @@ def in_order_ns(last_ns: int, time_us: int) -> int:
 class Tapes:
     def __init__(self, mapping: Mapping, state: State) -> None:
         self._mapping = mapping
-        self._stored, self._notes = state.table("tapes", Tape), state.table("books", _Books, expires=False)
+        self._stored = state.table("tapes", Tape, is_busy=True)
+        self._notes = state.table("books", _Books, expires=False)
         self._books = self._notes.get("") or _Books()
         self._by_spelling: dict[Spelling, Subject] = {}
         self._by_key: dict[str, Tape] = {}
@@ -72,7 +80,8 @@ class Tapes:
         found = self._by_spelling.get(spelling) or self._find(spelling)
         tape, books = found.tape, self._books
         if tape.epoch != books.epoch:
-            tape.epoch, tape.is_whole, tape.bids, tape.asks = books.epoch, books.begin_empty, [], []
+            tape.epoch = books.epoch
+            tape.clear_book(is_whole=books.begin_empty)
         self._stored.changed[tape.key] = tape
         return found
 
@@ -86,10 +95,10 @@ class Tapes:
         if name and (unmapped := self._stored.get(unmapped_key)):
             self._stored.put(unmapped_key, None)
             if tape:  # each has had only some of the updates
-                tape.is_whole, tape.bids, tape.asks = False, [], []
+                tape.clear_book(is_whole=False)
             tape = tape or unmapped
         tape = tape or Tape(key, self._books.epoch, self._books.begin_empty)
         tape.key = key
-        self.weight += _WEIGHT_OF_A_TAPE + len(tape.bids) + len(tape.asks)
+        self.weight += _WEIGHT_OF_A_TAPE + len(tape.bids.levels) + len(tape.asks.levels)
         self._by_key[key], self._by_spelling[spelling] = tape, (subject := Subject(said, tape))
         return subject

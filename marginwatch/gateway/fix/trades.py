@@ -31,7 +31,7 @@ class Trades:
 
     def __init__(self, settings: SessionSettings, outbox: Outbox, state: State) -> None:
         self._outbox, self._kinds = outbox, KindRules(settings.trade_kinds)
-        self._by_id = state.table("trades", _Sent)
+        self._by_id = state.table("trades", _Sent, is_busy=True)
 
     def knows(self, entry: Entry) -> bool:
         return self._named(entry) is not None
