@@ -106,9 +106,9 @@ async def _check(feed: FixFeed, service: Service) -> None:
     tops, trades = {}, 0
     for partition in service.layout.of(service.kafka, topics.TRADES, topics.QUOTES):
         async for record in service.reader.read(partition):
-            message = json.loads(record.value)
-            require(message["type"] != "unmapped", message)
-            trades += message["type"] == "trade"
-            if message["type"] == "quote":
-                tops[message["instrument"]] = [int(message["bid"]), int(message["ask"])]
+            for message in map(json.loads, record.value.splitlines()):
+                require(message["type"] != "unmapped", message)
+                trades += message["type"] == "trade"
+                if message["type"] == "quote":
+                    tops[message["instrument"]] = [int(message["bid"]), int(message["ask"])]
     require(trades == feed.trades and tops == feed.tops, "the trades or the last quotes are not the feed's")

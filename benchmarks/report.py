@@ -25,7 +25,7 @@ LEAST_RATIOS = {
     "cutoff_vs_kernel": 0.25,
     "var_vs_numpy": 4,
     "details_vs_calls": 0.25,
-    "gateway_vs_engine": 0.5,
+    "gateway_vs_engine": 1,
 }
 _PACKAGES = (
     "faust-streaming",

@@ -49,6 +49,10 @@ class Mapping:
         found = self._target(said, is_index)
         return None if isinstance(found, str) else found.name
 
+    def contract_of(self, said: Identifiers) -> str | None:
+        found = self._target(said, False)
+        return found.name if not isinstance(found, str) and found.expiry else None
+
     def mapped(self, draft: Draft) -> Mapped | None:
         """None if it is to be ignored. Raises InputError if it cannot be mapped."""
         fields, kind = draft.fields, draft.fields["type"]

@@ -1,6 +1,6 @@
 """Gathers a session's lines for Kafka. What cannot be mapped is reported, and held until it can be."""
 
-from collections import Counter
+from collections import defaultdict
 
 from msgspec import json, msgpack
 
@@ -34,7 +34,7 @@ class Outbox:
     def __init__(self, settings: FeedSettings, mapping: Mapping, state: State) -> None:
         self.mapping = mapping
         self.lines: list[Line] = []
-        self.counts: Counter[str] = Counter()  # by outcome
+        self.counts: dict[str, int] = defaultdict(int)  # by outcome
         self.held = state.table("held", Draft)
         self._channel, self._topics = settings.name, settings.topics
         self._told: set[str] = set()
@@ -44,6 +44,15 @@ class Outbox:
             self._add_mapped(draft)
         except InputError as error:
             self._hold(draft, origin, str(error))
+
+    def add_quote(self, fields: dict[str, object], contract: str) -> bool:
+        """A short cut, where the mapping's answer is at hand. If False, it is for `add`."""
+        if "quotes" not in self._topics:
+            return False
+        fields["instrument"], fields["channel"] = contract, self._channel
+        self.counts["mapped"] += 1
+        self.lines.append(("quotes", contract, _encode(fields)))
+        return True
 
     def try_again(self, key: str, held: Draft) -> None:
         try:

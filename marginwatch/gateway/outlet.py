@@ -22,6 +22,8 @@ from streams.settings import KafkaSettings
 _METADATA_AGE_MS = 30_000  # how soon an added partition is seen
 _SLOW_S = 5
 _RETRY_S = 1
+# A record costs more than its line does, so in a flood quotes share records, as JSON Lines with no key.
+_FLOOD_LINES, _QUOTES_A_RECORD = 500, 200
 
 
 class Outlet:
@@ -69,11 +71,21 @@ class Outlet:
         parcel: Parcel = defaultdict(list)
         names = self._topics
         counts = {topic: len(await client.partitions_for(name)) for topic, name in names.items()}
+        quotes: dict[int, list[bytes]] = defaultdict(list)
+        is_flood = len(lines) >= _FLOOD_LINES
         for topic, key, line in lines:
             encoded = key.encode() if key else None
             partition = partition_of(encoded, counts[topic]) if encoded else 0
-            # Only a heartbeat may move a clock, since only it knows that the sequence has no gap.
-            parcel[names[topic], partition].append((encoded, Doubted(line)))
+            if is_flood and key and topic == "quotes":
+                quotes[partition].append(line)
+            else:
+                # Only a heartbeat may move a clock, since only it knows that the sequence has no gap.
+                parcel[names[topic], partition].append((encoded, Doubted(line)))
+        for partition, each in quotes.items():
+            records = (
+                b"\n".join(each[at : at + _QUOTES_A_RECORD]) for at in range(0, len(each), _QUOTES_A_RECORD)
+            )
+            parcel[names["quotes"], partition] += [(None, Doubted(record)) for record in records]
         if heartbeat:
             for topic, count in counts.items():
                 for partition in range(count):

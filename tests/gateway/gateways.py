@@ -99,7 +99,9 @@ class Published:
             client.assign(partitions)
             async for record in client:
                 place = record.topic.rpartition(".")[2], record.partition
-                self.messages.append(json.loads(record.value) | {"partition": place})
+                self.messages += [
+                    json.loads(line) | {"partition": place} for line in record.value.splitlines()
+                ]
 
     def of_type(self, kind):
         return [message for message in self.messages if message["type"] == kind]

@@ -78,8 +78,14 @@ class Quotes:
             tape.quote = bid, ask = tape.top
             last_us = tape.quote_ns // 1000
             tape.quote_ns = time_us * 1000 if time_us > last_us else in_order_ns(tape.quote_ns, last_us)
-            fields = {"type": "quote", "time": tape.quote_ns, "bid": bid or None, "ask": ask or None}
-            self._outbox.add(Draft(fields, subject.instrument), message)
+            fields: dict[str, object] = {
+                "type": "quote",
+                "time": tape.quote_ns,
+                "bid": bid or None,
+                "ask": ask or None,
+            }
+            if not (subject.contract and self._outbox.add_quote(fields, subject.contract)):
+                self._outbox.add(Draft(fields, subject.instrument), message)
         self.touched.clear()
 
 

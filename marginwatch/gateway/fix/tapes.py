@@ -41,6 +41,7 @@ class Subject(Struct):
     instrument: Identifiers
     tape: Tape
     sold: Identifiers | None = None
+    contract: str | None = None  # its name, if it is mapped to one
 
 
 class _Books(Struct):
@@ -100,5 +101,8 @@ class Tapes:
         tape = tape or Tape(key, self._books.epoch, self._books.begin_empty)
         tape.key = key
         self.weight += _WEIGHT_OF_A_TAPE + len(tape.bids.levels) + len(tape.asks.levels)
-        self._by_key[key], self._by_spelling[spelling] = tape, (subject := Subject(said, tape))
+        self._by_key[key], self._by_spelling[spelling] = (
+            tape,
+            (subject := Subject(said, tape, contract=self._mapping.contract_of(said))),
+        )
         return subject
