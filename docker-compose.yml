@@ -101,6 +101,20 @@ services:
       MARGINWATCH_MEMBER_TOKENS: ${MARGINWATCH_MEMBER_TOKENS:-}
       MARGINWATCH_FOUR_EYES: ${MARGINWATCH_FOUR_EYES:-false}
 
+  # Started with `--profile fix`. ./gateway holds gateway.toml and its tables, as examples/gateway does.
+  gateway:
+    <<: *service
+    profiles: [fix]
+    command: [gateway, fix, --config, /etc/marginwatch/gateway.toml, --metrics-host, "0.0.0.0", --metrics-port, "8000"]
+    volumes:
+      - ./gateway:/etc/marginwatch:ro
+      - gateway-state:/home/marginwatch/gateway-state
+    environment:
+      <<: *environment
+      MARGINWATCH_GATEWAY_STATE: /home/marginwatch/gateway-state
+      MARGINWATCH_FIX_PASSWORD: ${MARGINWATCH_FIX_PASSWORD:-}
+
 volumes:
+  gateway-state:
   kafka-data:
   redis-data:

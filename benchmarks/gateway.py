@@ -82,6 +82,7 @@ async def _seconds_to_kafka(
     )
     awaited, began_s = f"{from_us(feed.time_us - Tolerances().lateness_us):%H:%M:%S}".encode(), monotonic()
     line.write(data)
+    await line.drain()
     while True:
         end = (await service.reader.ends([partition]))[partition]
         if end and awaited in (await service.reader.record_from(partition, end - 1, end)).value:
