@@ -9,6 +9,7 @@ import numpy as np
 
 from handlers.intake.source import Source
 from models.columns import Flags, Ints
+from models.fix_secrets import cut_at_a_secret
 from models.messages import LONGEST_MESSAGE_BYTES
 
 _TEXT_SHOWN_BYTES = 2000
@@ -41,6 +42,7 @@ class Line(NamedTuple):
     @property
     def shown(self) -> str:
         text = self.text[:_TEXT_SHOWN_BYTES].decode(errors="backslashreplace").strip()
+        text = cut_at_a_secret(text) if "8=FIX" in text else text  # a FIX log, sent as if it were JSON
         return text + "…" if len(self.text) > _TEXT_SHOWN_BYTES else text
 
 

@@ -13,10 +13,11 @@ from handlers.intake.source import Tolerances
 from marginwatch.clock_options import tolerance_options
 from marginwatch.files.feed_lines import as_they_come, batches_as_they_come
 from marginwatch.gateway.fix.config import FixConfig, read_config
-from marginwatch.gateway.fix.log_files import logged_messages
+from marginwatch.gateway.fix.log_files import logged_messages, looks_like_fix
 from marginwatch.gateway.fix.logs import LogTranslator
 from marginwatch.options import fix_config_option, kafka_options
 from marginwatch.terminal.progress import ProgressLine
+from models.errors import InputError
 from models.japan_time import MINUTE_US, SECOND_US, from_us
 from models.messages import LONGEST_NAME
 from streams import topics
@@ -96,8 +97,13 @@ def _checked_channel(name: str | None) -> str | None:
     return name
 
 
-def _json_lines(file: BufferedIOBase, _days: OpenDays) -> AsyncIterator[list[bytes]]:
-    return batches_as_they_come(file)
+async def _json_lines(file: BufferedIOBase, _days: OpenDays) -> AsyncIterator[list[bytes]]:
+    has_begun = False
+    async for lines in batches_as_they_come(file):
+        if not has_begun and looks_like_fix(b"\n".join(lines)):
+            raise InputError("this is a FIX log, so nothing was sent; add --format fix")
+        has_begun |= any(lines)
+        yield lines
 
 
 async def _fix_log(

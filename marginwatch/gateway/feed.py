@@ -60,11 +60,12 @@ class Feed:
 
     async def deliver(self, *, is_whole: bool = False, must_save: bool = False) -> bool:
         """`is_whole` if the session is up and has no gap; a heartbeat may then go too. True if it saved."""
-        lines, alerts, self._alerts = self.outbox.take(), self._alerts, []
+        lines, alerts = self.outbox.lines, self._alerts
         time_us = self.watermark.next_heartbeat_us(self.days, _now_us()) if is_whole else None
         heartbeat = self._heartbeat(time_us) if time_us and not self._undeclared(time_us) else None
         if lines or heartbeat or alerts:
             await self._outlet.send(lines, heartbeat, alerts)
+            self.outbox.lines, self._alerts = [], []  # only now, so that no save can follow a send cut short
         if heartbeat and time_us:
             self.watermark.announced_us = time_us
             self.status.watermark.labels(self.name).set(time_us / SECOND_US)

@@ -14,7 +14,8 @@ from marginwatch.files.day_folder.layout import FEED_FILE, FIX_LOG_FILE
 from marginwatch.files.feed_lines import line_batches
 from marginwatch.gateway.fix.config import FixConfig
 from marginwatch.gateway.fix.log_files import logged_messages, looks_like_fix
-from marginwatch.gateway.fix.logs import LogTranslator, TimedLine
+from marginwatch.gateway.fix.logged_session import TimedLine
+from marginwatch.gateway.fix.logs import LogTranslator
 from models.errors import InputError
 from models.japan_time import to_us
 from models.parsing import parse_message
@@ -39,7 +40,7 @@ class FeedFiles:
         """And the name of the file that has them in this order."""
         files = [opened.enter_context(BufferedReader(path.open("rb", 0), _BYTES_SAMPLED)) for path in paths]
         are_fix = [
-            path.suffix == ".fix" or (bool(self.given) and looks_like_fix(file.peek()))
+            path.suffix == ".fix" or looks_like_fix(file.peek())
             for path, file in zip(paths, files, strict=True)
         ]
         if are_fix == [False]:

@@ -11,19 +11,19 @@ class Watermark:
 
     def __init__(self, lateness_s: float) -> None:
         self._lateness_us = round(lateness_s * SECOND_US)
-        self._newest_us = self.announced_us = self._horizon_us = 0
+        self.newest_us = self.announced_us = self._horizon_us = 0
 
     def follow(self, days: OpenDays) -> None:
         self._horizon_us = days.last.horizon_us
 
     def note(self, time_us: int) -> None:
         # A test system plays an old day under today's date, which would pass every cut-off at once.
-        if self._newest_us < time_us <= self._horizon_us:
-            self._newest_us = time_us
+        if self.newest_us < time_us <= self._horizon_us:
+            self.newest_us = time_us
 
     def next_heartbeat_us(self, days: OpenDays, now_us: int) -> int | None:
         """None if there is no news. Cut-offs fall on whole seconds, so nothing finer is news."""
-        time_us = min(self._newest_us, now_us) - self._lateness_us
+        time_us = min(self.newest_us, now_us) - self._lateness_us
         if time_us // SECOND_US <= self.announced_us // SECOND_US:
             return None
         try:

@@ -2,13 +2,14 @@
 
 import asyncio
 from contextlib import suppress
+from random import Random
 
 import psutil
 import pytest
 
 from marginwatch.stack import free_port
 from tests.gateway.gateways import Gateway, session
-from tests.gateway.wire import execution, fields_of, fix
+from tests.gateway.wire import execution, fields_of, fix, framed
 from tests.support.waiting import eventually
 
 PASSWORD = "correct-horse-7"
@@ -33,6 +34,13 @@ class Line:
     def write(self, data):
         self._writer.write(data)
 
+    def header(self, fields, seq, is_resent):
+        stamp = f"34={seq}|49={self._sender}|56=FIRM|52=20240805-01:00:00{'|43=Y' * is_resent}"
+        return "|".join([fields[0], stamp, *fields[1:], ""])
+
+    def write_eof(self):
+        self._writer.write_eof()
+
     async def drain(self):
         await self._writer.drain()
 
@@ -53,7 +61,7 @@ class Line:
         with suppress(asyncio.IncompleteReadError, ConnectionError):
             while True:
                 text = await reader.readuntil(b"\x0110=") + await reader.readexactly(4)
-                self.received.append(fields_of(text.decode()))
+                self.received.append(fields_of(text.decode("latin-1")))
         self.is_closed = True
 
 
@@ -65,11 +73,15 @@ class Port:
         self.lines.append(await Line(self._number, sender).connect())
         return self.lines[-1]
 
-    async def log_on(self, sender="VENUE", seq=1):
-        line = await self.connect(sender)
-        line.send(LOGON, seq)
-        await line.gets("A")
-        return line
+    async def log_on(self, sender="VENUE", seq=1, logon=LOGON):
+        """As any engine would, it tries again while its last connection is being cleared away."""
+
+        async def attempt():
+            (line := await self.connect(sender)).send(logon, seq)
+            await eventually(lambda: line.of_type("A") or line.is_closed)
+            return line if line.of_type("A") else None
+
+        return await eventually(attempt)
 
 
 @pytest.fixture
@@ -217,6 +229,48 @@ async def test_a_message_with_a_wrong_header_ends_the_session_and_takes_no_numbe
     await port.gateway.says("line: not logged on: a message has")
     (await port.log_on(seq=2)).send(execution("E1"), 3)
 
+    assert await published.refs("E1") == ["E1"]
+
+
+@pytest.mark.parametrize("body", ["35=2|7=-99999999999999|16=0", "35=4|123=Y", "35=5|354=99|355=x"])
+async def test_a_session_message_that_cannot_be_obeyed_is_rejected(port, published, body):
+    line = await port.log_on()
+
+    line.send(body, 2)
+    line.send(execution("E1"), 3)
+
+    assert await published.refs("E1") == ["E1"] and (await line.gets("3"))["45"] == "2"
+
+
+async def test_one_wild_number_holds_the_clock_only_until_the_next_logon(port, published):
+    line = await port.log_on()
+    line.send(execution("E1"), 10**12)
+    await line.gets("2")
+    line.close()
+    await port.gateway.says("line: not logged on: the connection was closed")
+
+    (await port.log_on(seq=2)).send("35=0", 3)
+
+    await published.clock_is("09:59:58", partitions=2)
+    assert "|17=E1|" in (await published.at_least(1, "unmapped"))[0]["message"]
+
+
+async def test_no_run_of_session_messages_makes_the_gateway_fail(port, published):
+    random = Random(5)
+    bodies = ["35=0|112=a", "35=1|112=b", "35=2|7=2|16=0", "35=3|45=1|58=x", "35=4|123=Y|36={}", "35=4|36={}"]
+    bodies += ["35=5|58=x", LOGON, LOGON + "|141=Y", "35=0|95=1|96=a", "35=B|148=x", "35=|58=x"]
+    for _ in range(60):
+        line, seq = await port.log_on(logon=LOGON + "|141=Y"), 1
+        for _ in range(30):
+            seq = max(seq + random.choice([1] * 12 + [3, -1]), 1)
+            fields = random.choice(bodies).format(seq + random.randint(-1, 3)).split("|")
+            at, odd = random.randrange(1, len(fields)), random.choice(["", "0", "-1", "²", "9" * 30, "Y"])
+            fields[at] = random.choice([fields[at], f"{fields[at].partition('=')[0]}={odd}"])
+            line.write(framed(line.header(fields, seq, is_resent=random.random() < 0.7).encode("latin-1")))
+        line.write_eof()
+        await line.closed()
+
+    (await port.log_on(logon=LOGON + "|141=Y")).send(execution("E1"), 2)
     assert await published.refs("E1") == ["E1"]
 
 

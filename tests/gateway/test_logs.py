@@ -12,7 +12,7 @@ from marginwatch.gateway.fix.message import FixMessage
 from marginwatch.opening import open_folder
 from tests.gateway.days import write_small_day
 from tests.gateway.gateways import session, write_config
-from tests.gateway.translating import brief, readable, small_days
+from tests.gateway.translating import brief, opened_small_day, readable, small_days
 from tests.gateway.wire import execution, fix, increment, snapshot, stamped
 from tests.support.comparing import of_type, published
 from tests.support.processes import run_marginwatch
@@ -76,12 +76,20 @@ async def test_feed_publishes_a_fix_log_and_twice_is_as_once(kafka, forks, tmp_p
     assert status == 2 and "run `marginwatch open-day` first" in said
     await open_folder(kafka, write_small_day(tmp_path / "day"))
     forks.worker()
+    status, said = await forks.run("feed", log)
+    assert status == 2 and "add --format fix" in said
 
     status, said = await forks.run("feed", "--format", "fix", log)
     assert status == 0 and "1 could not be read or mapped" in said
     await forks.run("feed", "--format", "fix", written(tmp_path / "again.fix", MORNING[:3]))
 
     assert_the_mornings(await published(kafka))
+
+
+def test_a_logon_among_lines_of_json_is_rejected_without_its_password():
+    (rejected,) = opened_small_day().feed([fix("35=A|98=0|108=30|554=hunter2")])
+
+    assert rejected.type == "rejected" and rejected.message.endswith("554=***")
 
 
 def test_a_resend_is_put_in_its_place_and_no_heartbeat_goes_ahead_of_it():
@@ -100,6 +108,20 @@ def test_a_resend_is_put_in_its_place_and_no_heartbeat_goes_ahead_of_it():
         ("fill_cancel", 7, "11:05:00"),
         ("heartbeat", None, "11:04:58"),
     ]
+
+
+def test_a_resend_that_is_cut_off_and_taken_up_much_later_leaves_no_hole():
+    given = translated(
+        fix(execution("E1"), 1),
+        fix("35=A|98=0|108=30", 5, "10:30:00"),
+        fix(execution("E2"), 2, resent="10:30:00"),
+        fix("35=A|98=0|108=30", 6, "10:50:00"),
+        *(fix(execution(f"E{seq}"), seq, resent="10:50:00") for seq in (2, 3)),
+        fix("35=4|123=Y|36=7", 3, resent="10:50:00"),
+        fix(execution("E7"), 7, "10:51:00"),
+    )
+
+    assert brief(without_heartbeats(given), "ref") == [("E1",), ("E2",), ("E3",), ("E7",)]
 
 
 def test_a_log_with_holes_gives_what_it_has_and_says_once_what_it_lacks():

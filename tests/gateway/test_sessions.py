@@ -80,6 +80,14 @@ async def test_it_asks_for_trade_reports_and_for_each_listed_contract(connect, p
     assert refusal["cause"] == "the counterparty has refused a request for market data: 'no such symbol'"
 
 
+async def test_a_mistyped_product_is_not_subscribed_to_in_silence(forks, venue, published, tmp_path):
+    other = await venue().open()
+
+    gateway = Gateway(forks, tmp_path, session(**other.settings, subscribe_products=["NK225FF"])).start()
+
+    await gateway.says("'NK225FF' is not in the rulebook; did you mean 'NK225F'?")
+
+
 async def test_a_book_that_has_lost_its_way_is_asked_for_again(connect, published):
     other, _ = await connect("5.0SP2", subscribe=["NF9"])
     await eventually(lambda: other.of_type("V"))

@@ -119,6 +119,16 @@ def test_the_folder_is_the_next_business_days_with_every_contract_and_close(impo
     assert near.dividend_yield == pytest.approx(RATE + math.log(60_000 / 59_500) * 365 / 52)
 
 
+def test_each_contract_keeps_its_issue_code_unless_a_spreadsheet_has_spoilt_it(imported, out):
+    imported()
+    table = out / "instruments.csv"
+    table.write_text(table.read_text().replace("100000100", "1.00E+08"))
+
+    codes = [row.issue_code for row in read_day_folder(out).market.instruments]
+
+    assert codes[:3] == ["100000000", None, "100000200"]
+
+
 def test_an_unmoved_market_gives_every_settlement_price_back(imported, out):
     said, lines = imported(), whole(FRIDAY)
     assert daily_prices(replayed(out)) == {line.name: Decimal(str(line.price)) for line in lines}

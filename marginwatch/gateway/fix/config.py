@@ -10,9 +10,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, mo
 
 from marginwatch.files.faults import suggestion
 from marginwatch.files.toml_file import read_toml
-from marginwatch.gateway.fix import tags
 from marginwatch.gateway.settings import FeedSettings, Secret, Settings, Tls, check_together
 from models.errors import InputError, describe_invalid
+from models.fix_secrets import SECRET_TAGS
 
 FORMAT = 1
 BEGIN_STRINGS = {"4.2": "FIX.4.2", "4.4": "FIX.4.4", "5.0SP2": "FIXT.1.1"}
@@ -51,7 +51,7 @@ def _free_fields(fields: dict[str, str]) -> dict[str, str]:
     for tag, value in fields.items():
         if tag in _SET_BY_THE_SESSION:
             raise ValueError(f"tag {tag} is set by the session itself")
-        if tag in tags.SECRETS and not value.startswith("${"):
+        if tag in SECRET_TAGS and not value.startswith("${"):
             raise ValueError(f'keep tag {tag} out of this file: write "${{VARIABLE}}", and set that variable')
     return fields
 

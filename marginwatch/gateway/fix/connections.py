@@ -114,7 +114,8 @@ class _Listener:
     ) -> None:
         """As the session protocol says, a stranger is told nothing."""
         if len(self._strangers) >= _MOST_STRANGERS:
-            next(iter(self._strangers)).transport.abort()  # so idle ones cannot keep the counterparty out
+            del self._strangers[oldest := next(iter(self._strangers))]
+            oldest.transport.abort()  # so idle ones cannot keep the counterparty out
         self._strangers[writer] = None
         try:
             async with asyncio.timeout(_LOGON_TIMEOUT_S):
@@ -128,7 +129,7 @@ class _Listener:
         else:
             self._serving[session] = asyncio.create_task(session.serve(reader, writer, read))
         finally:
-            del self._strangers[writer]
+            self._strangers.pop(writer, None)
 
     def _admitted(self, logon: FixMessage) -> FixSession:
         if logon.type != LOGON:

@@ -1,7 +1,7 @@
 """The session layer: fixcore's `Session`, and every way in which we depart from it.
 
 fixcore logs on and out, keeps the heartbeats and the schedule, answers test and resend requests, and writes
-all that we send. Each defence here has a test in tests/gateway that fails without it.
+all that we send.
 """
 
 import logging
@@ -18,9 +18,10 @@ from fixcore.store.base import MessageStore
 
 from marginwatch.gateway.fix import tags
 from marginwatch.gateway.fix.config import SessionSettings
-from marginwatch.gateway.fix.message import LOGON, FixMessage
+from marginwatch.gateway.fix.message import LOGON, RESEND_REQUEST, SEQUENCE_RESET, FixMessage
 from marginwatch.gateway.fix.ordering import Ordering, is_reset
 from marginwatch.gateway.fix.sequence import SequenceNumbers
+from marginwatch.gateway.fix.values import whole_number
 from marginwatch.observability.secrets import redact, with_secrets
 from models.errors import InputError
 
@@ -28,6 +29,11 @@ from models.errors import InputError
 Request = Mapping[str, str | Sequence[Mapping[str, str]]]
 
 _LOGOUT_TIMEOUT_S = 3
+_NUMBERS = {
+    LOGON: (tags.HEART_BT_INT,),
+    RESEND_REQUEST: (tags.BEGIN_SEQ_NO, tags.END_SEQ_NO),
+    SEQUENCE_RESET: (tags.NEW_SEQ_NO,),
+}
 _LONGEST_EVENT = 300
 
 _log = logging.getLogger(__name__)
@@ -128,6 +134,19 @@ class _OwnFields(Application):
         self.to_app(message, session_id)
         for tag, value in self._logon.items() if message.msg_type == LOGON else ():
             message.set_field(int(tag), value)
+
+
+def fault_of(message: FixMessage) -> str | None:
+    """Why a session message must not reach fixcore, which trusts its numbers."""
+    for tag in _NUMBERS.get(message.type, ()):
+        number = whole_number(message.fields.get(tag))
+        if number is None or (tag == tags.BEGIN_SEQ_NO and not number):
+            return f"tag {tag} is missing, or is not a number that it may be"
+    try:
+        Message.decode(message.raw)
+    except ValueError:
+        return "a field is malformed"
+    return None
 
 
 class Engine(Session):

@@ -16,6 +16,7 @@ _HEAD = re.compile(rb"(?<!\d)8=FIXT?\.\d\.\d(" + _DELIMITER + rb")9=\d+\1")
 _SIGN = re.compile(_HEAD.pattern + rb"|" + _DELIMITER + rb"35=(?:8|AE|W|X)" + _DELIMITER)
 _TRAILERS = {each: re.compile(re.escape(each) + rb"10=\d{3}(?!\d)") for each in (b"\x01", b"|", b"^A")}
 _BEFORE_A_FIELD = {each: re.compile(re.escape(each) + rb"(?=\d+=)") for each in (b"|", b"^A")}
+_JSON_LINE = re.compile(rb"^[\s\xbb\xbf\xef\xfe\xff]{0,20}\{", re.MULTILINE)
 _LINE_END = re.compile(rb"[\r\n]|$")
 _LONGEST_MESSAGE_BYTES = 16 << 20
 _LONGEST_SIGN = 40
@@ -36,8 +37,9 @@ class LoggedMessage(FixMessage):
 
 
 def looks_like_fix(beginning: bytes) -> bool:
-    text = beginning.replace(b"\x00", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    return not text.startswith(b"{") and bool(_HEAD.search(text))
+    """It has a FIX message, and no line of JSON."""
+    text = beginning.replace(b"\x00", b"")  # of UTF-16
+    return bool(_HEAD.search(text)) and not _JSON_LINE.search(text)
 
 
 def logged_messages(stream: BufferedIOBase, name: str) -> Iterator[list[FixMessage | Damaged]]:

@@ -8,6 +8,7 @@ from typing import Any
 from marginwatch.gateway.fix import tags
 from marginwatch.gateway.fix.values import as_text, utc_us, whole_number
 from models.errors import InputError
+from models.fix_secrets import cut_at_a_secret
 
 SOH = "\x01"
 HEARTBEAT, TEST_REQUEST, RESEND_REQUEST, REJECT, SEQUENCE_RESET, LOGOUT, LOGON = (
@@ -24,7 +25,6 @@ SESSION_TYPES = frozenset("012345A")
 _ALL_BUT_SEPARATORS = bytes(set(range(256)) - set(b"=\x01"))
 _FIELD = re.compile(r"(\d{1,9})=([^\x01]*)\x01", re.ASCII)
 _TAGS = re.compile(r"(?:\d{1,9}\x01)*", re.ASCII)
-_SECRET = re.compile(rf"(?<!\d)({'|'.join(tags.SECRETS)})=.*", re.DOTALL)
 _LONGEST_SHOWN = 16_384
 _MOST_TAGS_REMEMBERED = 200_000
 
@@ -34,8 +34,8 @@ Picker = Callable[[list[str]], tuple[str, ...]]
 
 
 def shown(raw: bytes) -> str:
-    """With | for SOH. It ends at the first secret, since a secret may itself hold a delimiter."""
-    return _SECRET.sub(r"\1=***", as_text(raw[:_LONGEST_SHOWN].decode("latin-1")).replace(SOH, "|"))
+    """With | for SOH, and no secret."""
+    return cut_at_a_secret(as_text(raw[:_LONGEST_SHOWN].decode("latin-1")).replace(SOH, "|"))
 
 
 class Shape:

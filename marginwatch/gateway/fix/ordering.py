@@ -39,12 +39,13 @@ class Ordering:
             self._bytes += len(message.raw)
             heappush(self._seqs, seq)
 
-    def forget_session_messages(self) -> None:
-        """They were for a connection that has ended."""
-        kept = [each for each in self.drain() if each.type not in SESSION_TYPES]
-        self.highest = 0
-        for message in kept:
-            self.keep(message.seq or 0, message)
+    def go_on_from(self, logon_seq: int) -> list[FixMessage]:
+        """Forgets the last connection's session messages. Gives any that are numbered beyond the logon."""
+        early, self.highest = [each for each in self.drain() if each.type not in SESSION_TYPES], 0
+        for message in early:
+            if message.seq and message.seq < logon_seq:
+                self.keep(message.seq, message)
+        return [each for each in early if (each.seq or 0) >= logon_seq]
 
     def drain(self) -> Iterator[FixMessage]:
         while self._seqs:

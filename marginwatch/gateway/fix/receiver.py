@@ -9,7 +9,7 @@ from marginwatch.gateway.drafts import Quoted
 from marginwatch.gateway.feed import Feed
 from marginwatch.gateway.fix import tags
 from marginwatch.gateway.fix.config import SessionSettings, parties_of
-from marginwatch.gateway.fix.engine import Engine, Store
+from marginwatch.gateway.fix.engine import Engine, Store, fault_of
 from marginwatch.gateway.fix.framing import Garbled
 from marginwatch.gateway.fix.message import (
     HEARTBEAT,
@@ -72,10 +72,6 @@ class Receiver:
     def is_whole(self) -> bool:
         return self.engine.is_logged_on and not self.ordering.missing
 
-    def begin_connection(self) -> None:
-        self.ordering.forget_session_messages()
-        self._asked_through = 0
-
     def is_signed_in(self, logon: FixMessage) -> bool:
         fields, username = logon.fields, self._settings.username
         given = fields.get(tags.PASSWORD) or fields.get(tags.RAW_DATA, "")
@@ -99,6 +95,8 @@ class Receiver:
 
     async def take(self, message: FixMessage) -> None:
         engine, seq = self.engine, message.seq
+        if message.type in SESSION_TYPES:
+            message.fault = message.fault or fault_of(message)
         if not engine.is_open and (message.type != LOGON or engine.is_ending):
             text = quoted(redact(as_text(message.fields.get(tags.TEXT, ""))))
             is_refusal = message.type == LOGOUT
@@ -115,7 +113,8 @@ class Receiver:
             await self._take_reset(message)
         else:
             await self._take_numbered(message, seq)
-        await self._take_due()
+        if engine.is_open:
+            await self._take_due()
 
     async def _take_numbered(self, message: FixMessage, seq: int) -> None:
         if message.type == RESEND_REQUEST:
@@ -204,6 +203,8 @@ class Receiver:
 
     async def _take_due(self) -> None:
         for early in self.ordering.due():
+            if early.type in SESSION_TYPES:
+                early.fault = early.fault or fault_of(early)
             if early.type == RESEND_REQUEST and not early.fault:  # it was answered when it came
                 self.ordering.expected += early.seq == self.ordering.expected
             elif early.seq == self.ordering.expected:
@@ -223,6 +224,9 @@ class Receiver:
         expected = 1 if is_reset(logon) else self.ordering.expected
         await engine.take_logon(logon)
         if engine.is_logged_on:
+            for stray in self.ordering.go_on_from(seq):
+                self._feed.outbox.reject(stray, f"its number is beyond that of the next logon, {seq}")
+            self._asked_through = 0
             if seq >= self.ordering.expected:
                 self.ordering.keep(seq, logon)
             inbound.is_complete, self.last_fault, self._was_reset = False, None, False

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from time import time_ns
 
+from marginwatch.files.faults import quoted, suggestion
 from marginwatch.gateway.fix import tags
 from marginwatch.gateway.fix.config import SessionSettings
 from marginwatch.gateway.fix.engine import Request
@@ -40,6 +41,15 @@ class Subscriptions:
         self._batches: list[list[dict[str, str]]] = []
         self._contracts: set[str] = set()
         self._listing: Listing | None = None
+
+    def fault(self, listing: Listing) -> str | None:
+        products = listing.gate.rulebook.products
+        for code in self._settings.subscribe_products:
+            if code not in products:
+                return (
+                    f"subscribe_products: {quoted(code)} is not in the rulebook{suggestion(code, products)}"
+                )
+        return None
 
     def new_requests(self, listing: Listing) -> Iterator[Request]:
         """Each symbol has a request of its own, since one that is refused takes the others with it."""

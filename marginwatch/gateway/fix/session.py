@@ -1,6 +1,8 @@
 """One session over one connection at a time: reads, lets Kafka have it, and only then reads more."""
 
 import asyncio
+import logging
+import sqlite3
 from asyncio import StreamReader, StreamWriter
 from contextlib import suppress
 from itertools import islice
@@ -17,6 +19,7 @@ from marginwatch.gateway.fix.requests import (
     Subscriptions,
     trade_request,
 )
+from models.errors import ServiceError
 
 _READ_BYTES = 1 << 19
 _PARSED_AT_ONCE = 64  # each step then stays in the processor's cache, which saves a sixth of the time
@@ -24,6 +27,8 @@ _TICK_S = 0.1
 _MOST_UNSENT_BYTES = 4 << 20
 _SNAPSHOT_INTERVAL_S = 60
 _GAP_BORNE_S = 2  # before the gateway says that it is not ready
+
+_log = logging.getLogger(__name__)
 
 
 class FixSession:
@@ -56,9 +61,13 @@ class FixSession:
         receiver.last_fault = None
         try:
             async with self.feed.turn:
-                receiver.begin_connection()
                 await engine.on_connect(send, close)
             await self._read(reader, writer, first)
+        except (ServiceError, sqlite3.Error):
+            raise
+        except Exception as error:  # other sessions must go on
+            _log.exception("the session failed", extra={"session": self.feed.name})
+            receiver.last_fault = f"the gateway failed: {type(error).__name__}"
         finally:
             await engine.on_disconnect()
             writer.close()
@@ -128,7 +137,9 @@ class FixSession:
                 await engine.request(TRADE_CAPTURE_REPORT_REQUEST, trade_request())
         if not settings.subscribes:
             return
-        requests = list(self._subscriptions.new_requests(self.feed.mapping.listings[0]))
+        listing = self.feed.mapping.listings[0]
+        self.feed.status.note(self.feed.name, "products", self._subscriptions.fault(listing))
+        requests = list(self._subscriptions.new_requests(listing))
         if (
             monotonic() >= self._snapshots_due
             and receiver.translator.take_wish_for_snapshots()

@@ -6,9 +6,7 @@ SENDER_COMP_ID, TARGET_COMP_ID = "49", "56"
 SENDING_TIME, ORIG_SENDING_TIME, POSS_DUP_FLAG = "52", "122", "43"
 BEGIN_SEQ_NO, NEW_SEQ_NO, GAP_FILL_FLAG, RESET_SEQ_NUM_FLAG = "7", "36", "123", "141"
 USERNAME, PASSWORD, RAW_DATA_LENGTH, RAW_DATA = "553", "554", "95", "96"
-TEXT = "58"
-# Password, NewPassword, RawData, SecureData, EncryptedPassword and EncryptedNewPassword
-SECRETS = ("554", "925", "96", "91", "1402", "1404")
+END_SEQ_NO, HEART_BT_INT, TEXT = "16", "108", "58"
 # A data field may hold any byte, so its length comes before it.
 DATA_AFTER_LENGTH = {"93": "89"} | {
     str(tag): str(tag + 1)

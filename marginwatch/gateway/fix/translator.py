@@ -56,7 +56,7 @@ class Translator:
                 self.timed += 1
                 if abs(time_us - self._noted_us) >= _NOTED_EVERY_US:
                     self._noted_us = time_us
-                    self._note_time(time_us, message.sent_us)
+                    self._note_time(message, time_us)
         except InputError as error:
             self._reject(message, str(error))
         except sqlite3.Error:
@@ -67,12 +67,7 @@ class Translator:
 
     def note_quiet(self, message: FixMessage) -> None:
         """For a heartbeat, which shows that the counterparty had nothing else to send."""
-        try:
-            self._note_time(message.sent_us, message.sent_us)
-        except InputError:
-            self._outbox.reject_once(
-                message, "SendingTime (52) cannot be read, so the heartbeat moves no clock"
-            )
+        self._note_time(message, NEVER_US)
 
     def finish(self) -> None:
         """At the end of a log, where nothing more can come."""
@@ -94,7 +89,14 @@ class Translator:
         wish, quotes.wants_snapshots = quotes.wants_snapshots, False
         return wish
 
-    def _note_time(self, time_us: int, sent_us: int) -> None:
+    def _note_time(self, message: FixMessage, time_us: int) -> None:
+        try:
+            sent_us = message.sent_us
+        except InputError:
+            self._outbox.reject_once(
+                message, "SendingTime (52) cannot be read, so the message moves no clock"
+            )
+            return
         # What is sent late has an old time, and more of its kind may follow.
         self._watermark.note(min(time_us, sent_us))
         self._executions.legs.review(sent_us)
