@@ -13,8 +13,8 @@ from models.prices import plain
 from models.reference import GroupParameters, History, Instrument, MarketReference, Spread, filled_from
 from models.rulebook import Rulebook
 
-# A new value is no disagreement: the first four move every day, and the last only says what a folder lacks.
-_NOT_COMPARED = ("rate", "dividend_yield", "volatility", "final_price", "priced_only")
+# A new value is no disagreement: the first four move every day, and the last two set no figure.
+_NOT_COMPARED = ("rate", "dividend_yield", "volatility", "final_price", "priced_only", "issue_code")
 _OPTIONS_LISTED = 20
 
 

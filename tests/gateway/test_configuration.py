@@ -3,15 +3,19 @@
 import sqlite3
 from contextlib import closing
 from math import inf
+from pathlib import Path
 from random import Random
 
 import pytest
 
 from marginwatch.gateway import state as state_module
 from marginwatch.gateway.fix.config import read_config
+from marginwatch.gateway.fix.sequence import SequenceNumbers
 from marginwatch.gateway.state import State
 from models.errors import InputError, ServiceError
 from tests.gateway.gateways import session, write_config
+from tests.gateway.translating import Translating, brief
+from tests.gateway.wire import execution, increment
 from tests.support.processes import run_marginwatch
 
 PARTIES = {"version": "4.4", "sender_comp_id": "FIRM", "target_comp_id": "VENUE"}
@@ -156,3 +160,27 @@ def test_state_of_a_later_format_or_no_database_at_all_is_refused(tmp_path):
         State(tmp_path / "later")
     with pytest.raises(ServiceError, match="cannot keep a session's state in"):
         State(tmp_path / "text")
+
+
+def test_state_that_was_saved_in_format_1_opens_whole(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "line.sqlite")) as database:
+        database.executescript(Path(__file__).with_name("state_format_1.sql").read_text())
+
+    with closing(State(tmp_path / "line.sqlite")) as state:
+        line = Translating(state)
+        numbers = SequenceNumbers(line.settings, state)
+        overdue = line.quiet("10:01:00")
+        given = line.take(
+            execution("E4", 0, 0, kind="150=H|19=E2"),
+            execution("L1", 3, 33180, side=2) + "|442=2",
+            increment("279=2|278=T1", "279=2|278=B1"),
+        )
+        ((_, held),) = line.outbox.held.saved_after("", 10)
+
+    assert (numbers.inbound.expected, numbers.next_out, held.fields["ref"]) == (8, 3, "E3")
+    assert "|17=S2|" in overdue[0]["message"]
+    assert brief(given, "type", "cancels", "quantity", "bid") == [
+        ("fill_cancel", "E2", 5, None),
+        ("trade_cancel", "T1", None, None),
+        ("quote", None, None, "90"),
+    ]
