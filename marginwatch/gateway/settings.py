@@ -1,5 +1,6 @@
 """What a session's configuration holds, whatever its protocol."""
 
+import re
 import ssl
 from collections.abc import Sequence
 from pathlib import Path
@@ -25,6 +26,19 @@ def _from_the_environment(text: str) -> str:
     return text
 
 
+def matching(pattern: str, expected: str) -> AfterValidator:
+    def check(text: str) -> str:
+        if not re.fullmatch(pattern, text, re.ASCII):
+            raise ValueError(f"expected {expected}")
+        return text
+
+    return AfterValidator(check)
+
+
+_NAME = matching(
+    rf"[^\W_][\w.-]{{0,{LONGEST_CHANNEL_BYTES - 1}}}",
+    f"up to {LONGEST_CHANNEL_BYTES} ASCII letters, digits, dots, dashes and underscores",
+)
 ConfiguredPath = Annotated[Path, BeforeValidator(_beside_the_file)]
 Secret = Annotated[str, AfterValidator(_from_the_environment)]
 
@@ -34,7 +48,7 @@ class Settings(BaseModel):
 
 
 class FeedSettings(Settings):
-    name: str = Field(pattern=rf"^[A-Za-z0-9][A-Za-z0-9._-]{{0,{LONGEST_CHANNEL_BYTES - 1}}}$")  # its channel
+    name: Annotated[str, _NAME]  # its channel
     topics: Annotated[list[FeedTopic], Field(min_length=1)]
     sole_feed: bool = False  # nothing else writes to its topics, so the day need not declare its channel
     lateness_seconds: float = Field(2, ge=0, le=3600)

@@ -1,6 +1,8 @@
 """The configuration file, and the state that a session keeps."""
 
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from math import inf
 from pathlib import Path
@@ -56,7 +58,7 @@ def test_a_version_is_read_as_people_write_it_and_paths_from_the_files_folder(tm
         ({"acounts": "a.csv"}, "session 1: unknown key 'acounts'; did you mean 'accounts'?"),
         ({"version": "4.3"}, "version: Input should be '4.2', '4.4' or '5.0SP2'"),
         ({"topics": ["fills"]}, "topics.0: Input should be"),
-        ({"name": "../up"}, "name: String should match"),
+        ({"name": "../up"}, "name: expected up to 64 ASCII letters"),
         ({"connect": "venue"}, 'expected "host:port"'),
         ({"connect": "a:1", "listen": "127.0.0.1:2"}, "either connect or listen"),
         ({"listen": "192.0.2.1:9878"}, "could log on; set password or tls.ca_file"),
@@ -107,6 +109,20 @@ def test_what_a_session_lacks_is_said_before_anything_is_connected(tmp_path, set
     run = run_marginwatch("gateway", "fix", "--config", config, "--kafka", "127.0.0.1:1")
 
     assert run.returncode == 2 and cause in run.stderr, run.stderr
+
+
+def test_without_the_engine_logs_are_read_and_the_gateway_says_what_to_install(tmp_path):
+    config = write_config(tmp_path / "gateway.toml", session(**PARTIES))
+    program = (
+        "import sys; sys.modules['fixcore'] = None; from marginwatch.commands import feed, replay; "
+        "from marginwatch.cli import main; main()"
+    )
+
+    run = subprocess.run(
+        [sys.executable, "-c", program, "gateway", "fix", "--config", config], capture_output=True
+    )
+
+    assert run.returncode == 1 and b"with its extra, as '.[fix]'" in run.stderr
 
 
 def test_one_counterpartys_sequence_is_never_used_for_another(tmp_path):

@@ -91,6 +91,23 @@ def test_a_counterpartys_own_tags_can_tell_them_apart():
     assert brief(given, "kind") == [("closing_auction",), ("off_exchange",), ("auction",)]
 
 
+def test_a_contracts_closing_price_is_its_closing_auction_where_the_session_says_so():
+    closes = (
+        "55=NF9|270=31380|271=900",
+        "55=NF12|270=31200",
+        "55=NP9|270=400|271=5|286=4",
+        "55=NK225|270=31458.42",
+    )
+    line = Translating(trade_kinds={"closing_auction": ["269=5"]})
+
+    given = line.take(increment(*(f"279=0|269=5|{close}" for close in closes)))
+
+    assert brief(given, "instrument", "kind", "final") == [
+        ("NF9", "closing_auction", None),
+        (None, None, True),
+    ]
+
+
 def test_of_trades_in_one_instant_the_last_sent_is_the_last_even_across_a_restart():
     line = Translating()
     line.take(increment(trade(35020, "10:59:00"), trade(35010, "10:59:00")), sent="10:59:00")

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import socket
 import subprocess
 import uuid
 from dataclasses import replace
@@ -13,6 +14,7 @@ import pytest
 from click.testing import CliRunner
 
 from marginwatch.cli import cli
+from marginwatch.opening import open_folder
 from marginwatch.simulation.plan import Plan
 from marginwatch.stack import KafkaServer, free_port
 from marginwatch.stack.jars import kafka_jars
@@ -21,6 +23,9 @@ from streams import directory, topics
 from streams.admin import ensure_topics
 from streams.roles import ROLES
 from streams.settings import KafkaSettings
+from tests.gateway.days import write_small_day
+from tests.gateway.gateways import Gateway, session
+from tests.gateway.wire import execution, fix
 from tests.streams.days import written_days
 from tests.support.comparing import assert_same, by_id, of_type, records_on
 from tests.support.receiver import LocalReceiver
@@ -110,6 +115,24 @@ def grant(kafka, administrator):
                 await administrator.run(line)
 
     return grant
+
+
+async def test_a_gateway_publishes_and_alerts_on_its_least_rights(kafka, forks, grant, signed_in, tmp_path):
+    await open_folder(kafka, write_small_day(tmp_path / "day"))
+    await grant("gateway")
+    parties = {"version": "4.4", "sender_comp_id": "FIRM", "target_comp_id": "VENUE"}
+    settings = session(**parties, listen=f"127.0.0.1:{(port := free_port())}")
+    gateway = Gateway(forks, tmp_path, settings, environment=signed_in("gateway")).start()
+    await eventually(lambda: "listening" in gateway.fork.output())
+
+    with socket.create_connection(("127.0.0.1", port)) as line:
+        line.sendall(fix("35=A|98=0|108=30") + fix("35=4|36=9", 2) + fix(execution("E1"), 9))
+        await gateway.reaches("next_in", 10)
+
+    written = b"".join(
+        each.value for each in await records_on(kafka, topics.ACCOUNTS, "marginwatch.operations")
+    )
+    assert b'"ref":"E1"' in written and b'"seq_gap"' in written and "lacks" not in gateway.fork.output()
 
 
 async def test_a_whole_day_goes_through_with_each_command_on_its_least_rights(

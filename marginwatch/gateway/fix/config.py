@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, mo
 
 from marginwatch.files.faults import suggestion
 from marginwatch.files.toml_file import read_toml
-from marginwatch.gateway.settings import FeedSettings, Secret, Settings, Tls, check_together
+from marginwatch.gateway.settings import FeedSettings, Secret, Settings, Tls, check_together, matching
 from models.errors import InputError, describe_invalid
 from models.fix_secrets import SECRET_TAGS
 
@@ -65,10 +65,10 @@ def _listed(given: object) -> object:
 
 
 _Address = Annotated[Address, BeforeValidator(_address)]
-_Value = Annotated[str, Field(pattern=r"^[ -~]{1,256}$")]
-_Tag = Annotated[str, Field(pattern=r"^[1-9][0-9]{0,8}$")]
+_Value = Annotated[str, matching(r"[ -~]{1,256}", "1 to 256 printable ASCII characters")]
+_Tag = Annotated[str, matching(r"[1-9]\d{0,8}", "a tag's number")]
 _Fields = Annotated[dict[_Tag, _Value], AfterValidator(_free_fields)]
-_Conditions = list[Annotated[str, Field(pattern=r"^[1-9][0-9]{0,8}=\S+$")]]
+_Conditions = list[Annotated[str, matching(r"[1-9]\d{0,8}=\S+", 'tag=value, as in "625=4"')]]
 _Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 
 

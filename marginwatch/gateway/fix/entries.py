@@ -120,6 +120,7 @@ class KindRules:
                 tag, _, value = condition.partition("=")
                 ranks[tag][value] = rank
         self._ranks = dict(ranks)
+        self.other_types = frozenset(self._ranks.get(tags.MD_ENTRY_TYPE, ())) - {TRADE}  # that are trades too
 
     def kind_of(self, entry: Entry, message: FixMessage) -> TradeKind:
         rank, places = 0, entry.span.places

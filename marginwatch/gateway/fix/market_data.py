@@ -43,6 +43,7 @@ class MarketData:
         self._outbox, self._depth = outbox, settings.depth
         self.tapes, self.quotes = Tapes(outbox.mapping, state), Quotes(outbox)
         self._trades = Trades(settings, outbox, state)
+        self._used = _USED | self._trades.other_types
         self._entry_ids = state.table("entry_ids", tuple[str, ...], is_busy=True)
 
     def take_increment(self, message: FixMessage) -> int:
@@ -68,7 +69,7 @@ class MarketData:
                 and (known := self._spelling_by_id(entry, spelling))
             ):
                 spelling, naming = known, entry.span
-            if entry.type in _USED:
+            if entry.type in self._used:
                 try:
                     time_us = self._take_entry(entry, spelling, naming, depth, message)
                 except InputError as error:
@@ -96,7 +97,7 @@ class MarketData:
             self.tapes.weight += len(levels)
             for each in (each for each in levels if each.id):
                 self._note_id(each, spelling)
-        if trades := [each for each in entries if each.type == TRADE]:
+        if trades := [each for each in entries if self._is_trade(each, subject)]:
             times_us.append(self._trades.take_snapshot(trades, subject, message))
         times_us += (self._trades.take_value(each, subject, message, is_snapshot=True) for each in values)
         return max(times_us)
@@ -116,11 +117,17 @@ class MarketData:
             if entry.id or entry.ref_id:
                 self._note_id(entry, spelling)
             return self.quotes.take(entry, subject, depth, message)
-        if entry.type == TRADE:
+        if self._is_trade(entry, subject):
             return self._trades.take(entry, subject, message)
-        if subject.sold or entry.action == DELETE:
+        if subject.sold or entry.action == DELETE or entry.type not in _VALUES:
             return 0
         return self._trades.take_value(entry, subject, message, is_snapshot=False)
+
+    def _is_trade(self, entry: Entry, subject: Subject) -> bool:
+        trades = self._trades
+        return entry.type == TRADE or (
+            entry.type in trades.other_types and trades.stands_for_a_trade(entry, subject)
+        )
 
     def _subject(self, spelling: Spelling, naming: Span, message: FixMessage) -> Subject | None:
         """None for a strategy other than a calendar spread: its prices set none of ours."""

@@ -31,7 +31,13 @@ class Trades:
 
     def __init__(self, settings: SessionSettings, outbox: Outbox, state: State) -> None:
         self._outbox, self._kinds = outbox, KindRules(settings.trade_kinds)
+        self.other_types = self._kinds.other_types
         self._by_id = state.table("trades", _Sent, is_busy=True)
+
+    def stands_for_a_trade(self, entry: Entry, subject: Subject) -> bool:
+        """Some feeds send a contract's closing auction only as its closing price."""
+        is_todays = _NOT_OF_TODAY.isdisjoint(entry.close_flags.split())
+        return bool(entry.size) and is_todays and not self._is_underlying(subject.instrument)
 
     def knows(self, entry: Entry) -> bool:
         return self._named(entry) is not None
