@@ -143,6 +143,12 @@ def test_a_corrected_trade_keeps_its_place_in_time_and_can_be_deleted_in_its_tur
     assert brief(line.take(increment("279=2|278=T1"), sent="10:59:20"), "cancels") == [("T1#2",)]
 
 
+def test_an_instrument_with_outsized_fields_is_rejected_and_not_remembered():
+    assert "over 600 characters" in cause_of(
+        Translating().take(increment(trade(what="55=NF9|461=" + "F" * 9000)))
+    )
+
+
 def test_a_deleted_trade_with_no_id_is_rejected():
     assert "MDEntryID (278) is missing" in cause_of(Translating().take(increment("279=2|269=2|55=NF9|270=1")))
 

@@ -158,7 +158,7 @@ async def test_a_harmful_topic_stops_those_who_write_results_to_it_and_no_reader
             (warning,) = caplog.messages
             assert warning.startswith(f"{kafka.topic(CALLS)} has cleanup.policy=compact")
 
-    assert refused == {"worker", "open-day", "feed"}
+    assert refused == {"worker", "open-day", "feed", "gateway"}
 
 
 async def test_new_topics_have_no_fault_and_inputs_take_the_brokers_time(kafka, administrator, caplog):

@@ -8,9 +8,11 @@ from marginwatch.gateway.fix.entries import Spelling
 from marginwatch.gateway.fix.instruments import identifiers
 from marginwatch.gateway.mapping import Mapping
 from marginwatch.gateway.state import State
+from models.errors import InputError
 
 _MOST_IN_MEMORY = 2_000_000  # entries; an instrument weighs as several
 _WEIGHT_OF_A_TAPE = 10
+_LONGEST_SPELLING = 600
 _LAST_IN_A_MICROSECOND = 999
 
 
@@ -88,6 +90,8 @@ class Tapes:
 
     def _find(self, spelling: Spelling) -> Subject:
         """A snapshot and an increment may spell one instrument in two ways, so its name is the key."""
+        if sum(map(len, spelling)) > _LONGEST_SPELLING:
+            raise InputError(f"its instrument's fields have over {_LONGEST_SPELLING} characters")
         said = identifiers(*spelling)
         unmapped_key = json.encode(said).decode()
         name = self._mapping.name_of(said)
