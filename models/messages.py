@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AwareDatetime, BaseModel, Field, Strict, model_validator
 
+from models.japan_time import from_us
 from models.prices import LARGEST_PRICE, SMALLEST_PRICE
 
 LONGEST_MESSAGE_BYTES = 65_536
@@ -173,6 +174,10 @@ class Heartbeat(_Sent):
     """Nothing at or before `time` will follow on this partition, or from this declared channel."""
 
     type: Literal["heartbeat"]
+
+
+def heartbeat_line(time_us: int, channel: str | None = None) -> bytes:
+    return Heartbeat(type="heartbeat", time=from_us(time_us), channel=channel).model_dump_json().encode()
 
 
 class Silence(BaseModel):

@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Callable, Collection
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from functools import lru_cache
-from time import monotonic, time
+from time import monotonic
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.partitioner import murmur2
@@ -16,8 +16,8 @@ from handlers.intake.placing import Named
 from handlers.intake.source import Tolerances
 from models.commands import Command
 from models.errors import InputError
-from models.japan_time import MINUTE_US, SECOND_US, from_us, to_us
-from models.messages import AccountMessage, Heartbeat, IndexTick, Quote, Silence
+from models.japan_time import MINUTE_US, to_us
+from models.messages import AccountMessage, Heartbeat, IndexTick, Quote, Silence, heartbeat_line
 from models.parsing import Message, parse_message
 from streams import topics
 from streams.admin import Layout, ensure_topics
@@ -26,6 +26,7 @@ from streams.directory import DirectoryFollower
 from streams.log_reader import LogReader, log_reader
 from streams.publisher import Doubted, Parcel, send_parcel
 from streams.settings import KafkaSettings
+from streams.wall_clock import wall_us
 
 _HEARTBEAT_INTERVAL_S = 0.25
 _SHORTEST_SLEEP_S = 0.02
@@ -90,7 +91,7 @@ class Feeder:
                 self._add_heartbeat(message, time_us, line)
             else:
                 self._add(*_topic_and_key(message), Doubted(line) if is_doubted else line)
-                self.clock.note_message(message, time_us, _now_us())
+                self.clock.note_message(message, time_us, wall_us())
             self._announce_cutoff()
         await self.flush()
 
@@ -111,7 +112,7 @@ class Feeder:
 
     def _add_heartbeat(self, message: Heartbeat | Silence, time_us: int, line: bytes) -> None:
         channel = message.channel if isinstance(message, Heartbeat) else None
-        if not self.clock.note_heartbeat(time_us, _now_us(), channel):
+        if not self.clock.note_heartbeat(time_us, wall_us(), channel):
             self._add(topics.TRADES, None, line)  # to be rejected once, not once a partition
         elif channel and self.clock.has_channels(time_us):
             # It speaks for one channel, where the file's clock waits for all. Its seq must still be counted.
@@ -130,8 +131,7 @@ class Feeder:
     def _announce(self, clock_us: int) -> None:
         if clock_us > self._announced_us:
             self._announced_us = clock_us
-            heartbeat = Heartbeat(type="heartbeat", time=from_us(clock_us), channel=self._channel)
-            self._broadcast(heartbeat.model_dump_json().encode())
+            self._broadcast(heartbeat_line(clock_us, self._channel))
         self._next_cutoff_us = self.clock.next_cutoff_us()
         self._heartbeat_due = monotonic() + _HEARTBEAT_INTERVAL_S
 
@@ -186,7 +186,3 @@ def partition_of(key: bytes, partitions: int) -> int:
     """As Kafka's Java client has it."""
     hashed: int = murmur2(key) & 0x7FFFFFFF
     return hashed % partitions
-
-
-def _now_us() -> int:
-    return round(time() * SECOND_US)

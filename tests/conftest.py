@@ -11,6 +11,7 @@ from hypothesis import HealthCheck, settings
 
 from marginwatch.stack import KafkaServer, RedisServer, SaslListener, StackUnavailable
 from streams.settings import KafkaSettings
+from tests.support.forks import Forks
 from tests.support.topic_admin import Administrator
 
 settings.register_profile(
@@ -74,6 +75,12 @@ def redis_server(tmp_path_factory):
 def kafka(kafka_server):
     """Topics and groups that no other test sees. `streams.admin.ensure_topics` creates them."""
     return KafkaSettings(servers=kafka_server.address, prefix=f"test-{uuid.uuid4().hex[:12]}", partitions=2)
+
+
+@pytest.fixture
+def forks(kafka, tmp_path):
+    with Forks(kafka, tmp_path / "logs") as forks:
+        yield forks
 
 
 @pytest.fixture(scope="session")

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from time import monotonic, time
+from time import monotonic
 
 from handlers.intake.days import OpenDays
 from marginwatch.gateway.listing import Listing
@@ -14,9 +14,10 @@ from marginwatch.gateway.state import State
 from marginwatch.gateway.status import Status
 from marginwatch.gateway.watermark import Watermark
 from models.events import Alert, event_id
-from models.japan_time import SECOND_US, from_us
-from models.messages import Heartbeat
+from models.japan_time import SECOND_US
+from models.messages import heartbeat_line
 from streams.settings import KafkaSettings
+from streams.wall_clock import wall_us
 
 _SAVE_INTERVAL_S = 1
 _HELD_AT_ONCE = 2000
@@ -49,20 +50,20 @@ class Feed:
         self.mapping.refresh(listings)
         self.watermark.follow(days)
         self.status.note(self.name, "tables", self.mapping.accounts.fault or self.mapping.instruments.fault)
-        self.status.note(self.name, "channel", self._undeclared(_now_us()))
+        self.status.note(self.name, "channel", self._undeclared(wall_us()))
 
     def report_loss(self, detail: str) -> None:
         """Of messages that can no longer be asked for."""
-        day = self.days.at(_now_us()).day
-        name = event_id(day, "alert", "seq_gap", self.name, str(_now_us()))
+        day = self.days.at(wall_us()).day
+        name = event_id(day, "alert", "seq_gap", self.name, str(wall_us()))
         self._alerts.append(Alert(id=name, trading_day=day, kind="seq_gap", subject=self.name, detail=detail))
         _log.error("%s: %s", self.name, detail)
 
     async def deliver(self, *, is_whole: bool = False, must_save: bool = False) -> bool:
         """`is_whole` if the session is up and has no gap; a heartbeat may then go too. True if it saved."""
         lines, alerts = self.outbox.lines, self._alerts
-        time_us = self.watermark.next_heartbeat_us(self.days, _now_us()) if is_whole else None
-        heartbeat = self._heartbeat(time_us) if time_us and not self._undeclared(time_us) else None
+        time_us = self.watermark.next_heartbeat_us(self.days, wall_us()) if is_whole else None
+        heartbeat = heartbeat_line(time_us, self.name) if time_us and not self._undeclared(time_us) else None
         if lines or heartbeat or alerts:
             await self._outlet.send(lines, heartbeat, alerts)
             self.outbox.lines, self._alerts = [], []  # only now, so that no save can follow a send cut short
@@ -110,10 +111,6 @@ class Feed:
     def _count_held(self) -> None:
         self.status.held.labels(self.name).set(self.outbox.held.count_saved())
 
-    def _heartbeat(self, time_us: int) -> bytes:
-        heartbeat = Heartbeat(type="heartbeat", time=from_us(time_us), channel=self.name)
-        return heartbeat.model_dump_json().encode()
-
     def _undeclared(self, time_us: int) -> str | None:
         """Where a topic has no declared channels, any one's heartbeat passes the cut-offs for all."""
         gate, settings = self.days.at(time_us), self._settings
@@ -128,7 +125,3 @@ class Feed:
             f"it sends no heartbeats, since {gate.day} does not declare its channel; under [channels] in "
             f"day.toml add {' and '.join(lacking)}, and run open-day --amend"
         )
-
-
-def _now_us() -> int:
-    return round(time() * SECOND_US)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from marginwatch.files.toml_file import read_toml
+from marginwatch.files.toml_file import only_tables, read_toml
 from marginwatch.notifier.apprise_address import recipients_of
 from marginwatch.notifier.notices import DEFAULT_TYPES, NOTICE_TYPES
 from marginwatch.notifier.receivers import Language, Readable, Receiver, Webhook, signing_keys
@@ -47,12 +47,7 @@ def _tables(path: Path) -> list[dict[str, Any]]:
     document = read_toml(path)
     if document.pop("format", FORMAT) != FORMAT:
         raise InputError(f"{path}: this marginwatch reads only routes with format = {FORMAT}")
-    tables = document.pop("receiver", None)
-    if document:
-        raise InputError(f"{path}: unknown key {next(iter(document))!r}; each entry starts with [[receiver]]")
-    if not (tables and isinstance(tables, list) and all(isinstance(table, dict) for table in tables)):
-        raise InputError(f"{path}: no receiver; each starts with [[receiver]]")
-    return tables
+    return only_tables(document, "receiver", path)
 
 
 def _receiver(table: dict[str, Any]) -> Receiver:

@@ -22,7 +22,6 @@ from streams.admin import ensure_topics
 from streams.clients import producer
 from tests.streams.days import feed, line_of, written_days
 from tests.support.comparing import published, records_on
-from tests.support.forks import Forks
 from tests.support.waiting import eventually
 
 
@@ -35,12 +34,6 @@ class Said:
 
     def of(self, check, level):
         return [each["found"] for each in self.findings if (each["check"], each["level"]) == (check, level)]
-
-
-@pytest.fixture
-def forks(kafka, tmp_path):
-    with Forks(kafka, tmp_path / "logs") as forks:
-        yield forks
 
 
 @pytest.fixture

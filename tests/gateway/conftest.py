@@ -7,7 +7,6 @@ from streams.tasks import cancel_until_done
 from tests.gateway.counterparty import QuickFixJ
 from tests.gateway.days import write_small_day
 from tests.gateway.gateways import Published
-from tests.support.forks import Forks
 
 
 @pytest.fixture(scope="session")
@@ -29,12 +28,6 @@ async def venue(quickfixj, tmp_path):
     yield make
     for each in made:
         await each.do("close")
-
-
-@pytest.fixture
-def forks(kafka, tmp_path):
-    with Forks(kafka, tmp_path / "logs") as forks:
-        yield forks
 
 
 @pytest.fixture

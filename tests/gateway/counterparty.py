@@ -1,37 +1,17 @@
 """QuickFIX/J 2.3.1 on loopback, as the other end of a session."""
 
-import fcntl
-import shutil
 import subprocess
-import tempfile
 import threading
 from itertools import count
 from pathlib import Path
 
-from marginwatch.stack import StackUnavailable, free_port, maven
-from marginwatch.stack.jars import cache_folder
+from marginwatch.stack import StackUnavailable, free_port
 from marginwatch.stack.java import find_java
+from marginwatch.stack.peer_jars import peer_jars
 from tests.gateway.wire import BEGIN_STRINGS, fields_of, fix, utc
 from tests.support.waiting import eventually
 
 ARTIFACTS = ("org.quickfixj:quickfixj-core:2.3.1", "org.slf4j:slf4j-nop:1.7.30")
-
-
-def jars():
-    folder = cache_folder() / "quickfixj-2.3.1"
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    with (folder.parent / "quickfixj.lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        if not folder.is_dir():
-            fetch = maven.fetch_with_mvn if shutil.which("mvn") else maven.fetch_with_jgo
-            with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
-                (fetched := Path(scratch, "jars")).mkdir()
-                try:
-                    fetch(ARTIFACTS, fetched, Path(scratch))
-                except maven.FetchFailed as error:
-                    raise StackUnavailable(f"cannot download QuickFIX/J: {error}") from None
-                fetched.rename(folder)
-    return folder
 
 
 class QuickFixJ:
@@ -41,9 +21,10 @@ class QuickFixJ:
         java = find_java()
         if not java.resolve().with_name("javac").exists():
             raise StackUnavailable(f"the counterparty must be compiled, and {java} is no JDK")
+        jars = peer_jars("quickfixj-2.3.1", ARTIFACTS)
         options = ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Djava.net.preferIPv4Stack=true"]
         self._process = subprocess.Popen(
-            [java, *options, "-cp", f"{jars()}/*", Path(__file__).with_name("Counterparty.java")],
+            [java, *options, "-cp", f"{jars}/*", Path(__file__).with_name("Counterparty.java")],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             encoding="latin-1",

@@ -2,13 +2,6 @@ import pytest
 
 from marginwatch.simulation.plan import Plan
 from tests.streams.days import written_days
-from tests.support.forks import Forks
-
-
-@pytest.fixture
-def forks(kafka, tmp_path):
-    with Forks(kafka, tmp_path / "logs") as forks:
-        yield forks
 
 
 @pytest.fixture(scope="session")

@@ -12,7 +12,6 @@ from pathlib import Path
 import pytest
 
 from marginwatch.stack.child import Child
-from tests.support.forks import Forks
 from tests.support.processes import kafka_environment
 from tests.support.waiting import eventually
 
@@ -59,9 +58,3 @@ def first_code(tmp_path_factory):
 def first(first_code, kafka, tmp_path):
     with ExitStack() as children:
         yield Release(first_code, kafka, tmp_path, children)
-
-
-@pytest.fixture
-def forks(kafka, tmp_path):
-    with Forks(kafka, tmp_path / "logs") as forks:
-        yield forks

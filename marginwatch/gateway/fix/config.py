@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from marginwatch.files.faults import suggestion
-from marginwatch.files.toml_file import read_toml
+from marginwatch.files.toml_file import only_tables, read_toml
 from marginwatch.gateway.settings import FeedSettings, Secret, Settings, Tls, check_together, matching
 from models.errors import InputError, describe_invalid
 from models.fix_secrets import SECRET_TAGS
@@ -157,15 +157,10 @@ def read_config(path: Path) -> FixConfig:
     document = read_toml(path)
     if document.pop("format", FORMAT) != FORMAT:
         raise InputError(f"{path}: this marginwatch reads only a configuration with format = {FORMAT}")
-    state, tables = document.pop("state", "gateway-state"), document.pop("session", None)
-    if document:
-        raise InputError(
-            f"{path}: unknown key {next(iter(document))!r}; each session starts with [[session]]"
-        )
+    state = document.pop("state", "gateway-state")
+    tables = only_tables(document, "session", path)
     if not isinstance(state, str):
         raise InputError(f"{path}: state: a path is text in quotes")
-    if not (tables and isinstance(tables, list) and all(isinstance(table, dict) for table in tables)):
-        raise InputError(f"{path}: no session; each starts with [[session]]")
     sessions = [_session(table, path, number) for number, table in enumerate(tables, 1)]
     try:
         check_together(sessions)

@@ -3,8 +3,10 @@
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from typing import get_args
 
 from handlers.intake.days import OpenDays
+from marginwatch.files.day_folder.channels import LONGEST_CHANNEL_BYTES
 from marginwatch.files.faults import quoted
 from marginwatch.gateway.fix.config import BEGIN_STRINGS, FixConfig, SessionSettings, parties_of
 from marginwatch.gateway.fix.log_files import Damaged
@@ -14,8 +16,9 @@ from marginwatch.gateway.listing import listings_of
 from marginwatch.gateway.outbox import rejection
 from marginwatch.gateway.watermark import Watermark
 from models.errors import InputError
-from models.japan_time import NEVER_US, from_us
-from models.messages import Heartbeat
+from models.japan_time import NEVER_US
+from models.messages import heartbeat_line
+from models.reference import FeedTopic
 
 _MOST_SESSIONS = 200
 
@@ -66,8 +69,7 @@ class LogTranslator:
         time_us = watermark.next_heartbeat_us(self._days, NEVER_US)
         if time_us and not any(session.has_gap for session in sessions):
             watermark.announced_us = time_us
-            heartbeat = Heartbeat(type="heartbeat", time=from_us(time_us))
-            yield watermark.newest_us, heartbeat.model_dump_json().encode()
+            yield watermark.newest_us, heartbeat_line(time_us)
 
     def _session_of(self, message: FixMessage) -> LoggedSession | None:
         """None for what the firm itself sent."""
@@ -87,7 +89,7 @@ class LogTranslator:
 
 
 def _by_default(sender: str) -> SessionSettings:
-    name = re.sub(r"[^A-Za-z0-9]+", "-", f"fix-{sender}")[:64]
-    topics = ["trades", "quotes", "index-ticks", "accounts"]
+    name = re.sub(r"[^A-Za-z0-9]+", "-", f"fix-{sender}")[:LONGEST_CHANNEL_BYTES]
+    topics = list(get_args(FeedTopic))
     given = {"name": name, "topics": topics, "sender_comp_id": "-", "target_comp_id": "-"}
     return SessionSettings.model_validate(given | {"version": next(iter(BEGIN_STRINGS))})

@@ -13,7 +13,7 @@ from models.errors import InputError
 _MOST_IN_MEMORY = 2_000_000  # entries; an instrument weighs as several
 _WEIGHT_OF_A_TAPE = 10
 _LONGEST_SPELLING = 600
-_LAST_IN_A_MICROSECOND = 999
+MOST_IN_A_MICROSECOND = 1000
 
 
 class Tape(Struct, array_like=True):
@@ -54,7 +54,7 @@ class _Books(Struct):
 def in_order_ns(last_ns: int, time_us: int) -> int:
     """Prints have no seq, so those of one instant are told apart, and ordered, by their nanoseconds."""
     time_ns = time_us * 1000
-    return min(last_ns + 1, time_ns + _LAST_IN_A_MICROSECOND) if last_ns // 1000 == time_us else time_ns
+    return min(last_ns + 1, time_ns + MOST_IN_A_MICROSECOND - 1) if last_ns // 1000 == time_us else time_ns
 
 
 class Tapes:
@@ -105,8 +105,6 @@ class Tapes:
         tape = tape or Tape(key, self._books.epoch, self._books.begin_empty)
         tape.key = key
         self.weight += _WEIGHT_OF_A_TAPE + len(tape.bids.levels) + len(tape.asks.levels)
-        self._by_key[key], self._by_spelling[spelling] = (
-            tape,
-            (subject := Subject(said, tape, contract=self._mapping.contract_of(said))),
-        )
+        subject = Subject(said, tape, contract=self._mapping.contract_of(said))
+        self._by_key[key], self._by_spelling[spelling] = tape, subject
         return subject

@@ -9,7 +9,7 @@ from marginwatch.gateway.fix.book import CHANGE, DELETE
 from marginwatch.gateway.fix.config import SessionSettings
 from marginwatch.gateway.fix.entries import CLOSING_PRICE, SETTLEMENT_PRICE, Entry, KindRules
 from marginwatch.gateway.fix.message import FixMessage
-from marginwatch.gateway.fix.tapes import Subject, in_order_ns
+from marginwatch.gateway.fix.tapes import MOST_IN_A_MICROSECOND, Subject, in_order_ns
 from marginwatch.gateway.fix.values import code, decimal, iso, quantity
 from marginwatch.gateway.outbox import Outbox
 from marginwatch.gateway.state import State
@@ -18,7 +18,6 @@ from models.errors import InputError
 # OpenCloseSettlFlag
 _DELIVERY_SETTLEMENT = "2"
 _NOT_OF_TODAY = frozenset("345")  # expected, the previous day's, or theoretical
-_MOST_IN_A_MICROSECOND = 1000
 
 
 class _Sent(Struct, array_like=True):
@@ -103,7 +102,7 @@ class Trades:
         if is_tick:
             tape.tick_ns, tape.tick = in_order_ns(tape.tick_ns, time_us), value
         # A close is the last of its instant, and the same each time that a snapshot repeats it.
-        fields["time"] = tape.tick_ns if is_tick else time_us * 1000 + _MOST_IN_A_MICROSECOND - 1
+        fields["time"] = tape.tick_ns if is_tick else time_us * 1000 + MOST_IN_A_MICROSECOND - 1
         self._outbox.add(Draft(fields, subject.instrument), message)
         return time_us
 
@@ -111,7 +110,7 @@ class Trades:
         tape, fields = subject.tape, self._priced(entry, message, is_spread=subject.sold is not None)
         fields["time"] = time_ns = in_order_ns(tape.trade_ns, time_us)
         if time_ns >= tape.trade_ns:
-            earlier = tape.trades[-_MOST_IN_A_MICROSECOND:] if time_ns % 1000 else []
+            earlier = tape.trades[-MOST_IN_A_MICROSECOND:] if time_ns % 1000 else []
             tape.trade_ns, tape.trades = time_ns, [*earlier, _terms(entry)]
         if subject.sold and fields.pop("kind") == "off_exchange":
             return  # it must not set the far month's price
