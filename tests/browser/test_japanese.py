@@ -92,6 +92,14 @@ def test_the_switch_keeps_a_form_leaves_no_english_in_any_view_and_is_remembered
     expect(panel(page, "ストレステスト")).to_be_visible()
 
 
+def test_the_tooltip_that_says_why_a_contract_stands_unpriced_is_marked_as_english(page):
+    page.get_by_role("button", name="日本語").click()
+    page.goto("/#/prices")
+    expect(page.locator(".standing").get_by_text("値段未決定")).to_be_visible()  # it loads after the rows
+    assert stray_english(page) == []
+    expect(page.locator(".standing").get_by_title("override would price it")).to_have_attribute("lang", "en")
+
+
 def test_the_first_known_language_of_the_browser_decides_and_the_switch_needs_no_storage(page):
     page.add_init_script(NO_STORAGE)
     page.add_init_script('Object.defineProperty(navigator, "languages", { value: ["de", "ja-JP", "en"] })')

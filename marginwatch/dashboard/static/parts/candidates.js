@@ -3,7 +3,7 @@ import { useApi } from "../api.js";
 import { moment, NONE, price, seconds, seqOf, words } from "../format.js";
 import { html } from "../html.js";
 import { t } from "../language.js";
-import { inJapanese } from "../server-text.js";
+import { inJapanese, withReason } from "../server-text.js";
 import { Badge } from "./basics.js";
 import { figure } from "./table.js";
 
@@ -35,9 +35,9 @@ export function asTheyStand(row) {
     mid_quote: [t("Mid"), mid_quote?.price],
     theoretical: [t("Theory"), theoretical],
   };
-  const other = row.source ? marked(row, row.source, `${words(row.source)} ${price(row.price)}`) : html`<${Badge} tone="bad">${t("Unpriced")}<//>`;
+  const other = row.source ? marked(row, row.source, `${words(row.source)} ${price(row.price)}`) : withReason(html`<${Badge} tone="bad">${t("Unpriced")}<//>`, row.rule);
   return html`
-    <span class="standing" title=${ruleOf(row)}>
+    <span class="standing" title=${row.source && ruleOf(row)}>
       ${Object.entries(shown).map(([source, [label, value]]) => html`<span class="note">${label}</span><span>${marked(row, source, price(row.source === source ? row.price : value))}</span>`)}
       ${!Object.hasOwn(shown, row.source) && html`<span class="other">${other}</span>`}
     </span>
